@@ -1,0 +1,104 @@
+"""Reads Cirq JSON: circuits, gates, operations and arrays."""
+
+import json
+from collections.abc import Callable
+from typing import Any
+
+import cirq
+import numpy as np
+import sympy
+
+from cirq_qudit_synth.files.contents import (
+    FileContents,
+    array_contents,
+    choose_variable,
+    dimensions_name,
+)
+from cirq_qudit_synth.files.json_audit import audit, check_nesting, registered_factory
+from cirq_qudit_synth.files.limits import check_size
+
+_MAX_EXPONENT = 64
+_MAX_INTEGER_BITS = 1024
+
+
+def read_json(text: str, variable: str | None, max_bytes: int) -> FileContents:
+    """Reads what `cirq.to_json` writes. A gate or an operation becomes a circuit."""
+    # A parsed value takes at least a pointer, however few characters it has.
+    check_size("the parsed JSON", 8 * text.count(","), max_bytes)
+    check_nesting(text)
+    try:
+        audit(text)
+    except json.JSONDecodeError as error:
+        raise ValueError(
+            f"line {error.lineno}, column {error.colno}: not valid JSON: {error.msg}"
+        ) from error
+    value = cirq.read_json(json_text=text, resolvers=[_guarded_factory, *cirq.DEFAULT_RESOLVERS])
+    if isinstance(value, cirq.Gate) and not isinstance(value, cirq.Operation):
+        value = value.on(*cirq.LineQid.for_gate(value))
+    if isinstance(value, cirq.Operation | cirq.Moment) or _is_operation_list(value):
+        value = cirq.Circuit(value)
+    if isinstance(value, cirq.AbstractCircuit):
+        dimensions = tuple(qudit.dimension for qudit in sorted(value.all_qubits()))
+        return FileContents(value.unfreeze(copy=False), dimensions)
+    if isinstance(value, list):
+        return array_contents(_rectangular(value))
+    if isinstance(value, dict):
+        lists = [name for name, item in value.items() if isinstance(item, list)]
+        array = _rectangular(value[choose_variable(lists, variable)])
+        name = dimensions_name(value)
+        return array_contents(array, None if name is None else value[name])
+    raise ValueError(f"the JSON holds a {type(value).__name__}, not a circuit or an array")
+
+
+def _is_operation_list(value: Any) -> bool:
+    parts = cirq.Operation | cirq.Moment
+    return isinstance(value, list) and bool(value) and all(isinstance(v, parts) for v in value)
+
+
+def _rectangular(rows: list[Any]) -> np.ndarray:
+    try:
+        array = np.array(rows, dtype=object)
+        # Text is refused before NumPy widens every entry to the longest string.
+        if all(isinstance(entry, int | float | complex) for entry in array.flat):
+            return array.astype(complex)
+    except ValueError:
+        pass
+    raise ValueError("the JSON list must hold only numbers, in rows of equal length")
+
+
+def _guarded_factory(cirq_type: str) -> Callable[..., Any] | None:
+    """Replaces the factories whose arguments SymPy would otherwise parse or blow up."""
+    if cirq_type == "ParamResolver":
+        return _param_resolver
+    if cirq_type.startswith("sympy."):
+        return lambda **fields: _expression(cirq_type, fields)
+    return None
+
+
+def _param_resolver(param_dict: list[list[Any]]) -> cirq.ParamResolver:
+    # Text as a value names a symbol, but SymPy's substitution would evaluate it.
+    values = {key: sympy.Symbol(v) if isinstance(v, str) else v for key, v in param_dict}
+    _check_operands(list(values.values()))
+    return cirq.ParamResolver(values)
+
+
+def _expression(cirq_type: str, fields: dict[str, Any]) -> sympy.Basic:
+    for field, value in fields.items():
+        if (cirq_type, field) != ("sympy.Symbol", "name"):
+            _check_operands(value if field == "args" else [value])
+    if cirq_type == "sympy.Pow":
+        exponent = fields["args"][1]
+        numbers = exponent.atoms(sympy.Number) if isinstance(exponent, sympy.Basic) else [exponent]
+        if any(abs(number) > _MAX_EXPONENT for number in numbers):
+            raise ValueError(f"an expression has an exponent above the limit of {_MAX_EXPONENT}")
+    result = registered_factory(cirq_type)(**fields)
+    for number in result.atoms(sympy.Rational):
+        if max(abs(number.p), number.q).bit_length() > _MAX_INTEGER_BITS:
+            raise ValueError(f"an expression has a number of more than {_MAX_INTEGER_BITS} bits")
+    return result
+
+
+def _check_operands(operands: list[Any]) -> None:
+    for operand in operands:
+        if not isinstance(operand, sympy.Basic | int | float | complex):
+            raise ValueError(f"an expression holds a {type(operand).__name__}, not a number")

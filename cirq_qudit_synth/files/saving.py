@@ -1,0 +1,87 @@
+"""Writes circuits and arrays in the format that the file's extension names."""
+
+import io
+import math
+import os
+import pathlib
+from collections.abc import Sequence
+from typing import Any
+
+import cirq
+import numpy as np
+
+from cirq_qudit_synth.files.atomic import check_writable, write_atomically
+from cirq_qudit_synth.files.contents import array_contents
+
+CIRCUIT_SUFFIXES = (".json",)
+ARRAY_SUFFIXES = (".npy", ".npz", ".mat", ".json", ".txt", ".csv")
+
+
+def save(
+    value: Any, path: str | os.PathLike[str], *, dimensions: Sequence[int] | None = None
+) -> None:
+    """Writes a circuit, a matrix or a state. If anything fails, an existing file is untouched.
+
+    Args:
+        value: A Cirq circuit, or a matrix or vector of numbers.
+        path: The file. Its extension picks the format. A circuit is written as Cirq JSON (`.json`).
+            An array is written as `.npy`, `.npz`, `.mat`, `.json`, `.txt` or `.csv`.
+        dimensions: The qudits' dimensions, to store with an array. `.npy` has no room for them.
+
+    Raises:
+        OSError: If the file cannot be written.
+        ValueError: If the extension does not suit the value.
+    """
+    if isinstance(value, str | os.PathLike):
+        raise TypeError(f"save takes the value first and then the path, but got {value!r} first")
+    file = pathlib.Path(path)
+    if isinstance(value, cirq.AbstractCircuit):
+        if dimensions is not None:
+            raise ValueError("a circuit's qudits carry their dimensions; leave dimensions out")
+        data = _circuit_bytes(value, check_destination(file, CIRCUIT_SUFFIXES))
+    else:
+        data = _array_bytes(value, dimensions, check_destination(file, ARRAY_SUFFIXES))
+    write_atomically(file, data)
+
+
+def check_destination(file: pathlib.Path, suffixes: Sequence[str]) -> str:
+    """The file's extension, once it is known to be among `suffixes` and the file writable."""
+    suffix = file.suffix.lower()
+    if suffix not in suffixes:
+        raise ValueError(f"{file}: the extension must be one of {', '.join(suffixes)}")
+    check_writable(file)
+    return suffix
+
+
+def _circuit_bytes(circuit: cirq.AbstractCircuit, suffix: str) -> bytes:
+    return cirq.to_json(circuit, indent=None).encode()
+
+
+def _array_bytes(value: Any, dimensions: Sequence[int] | None, suffix: str) -> bytes:
+    import scipy.io
+    import scipy.sparse
+
+    dense = value.toarray() if scipy.sparse.issparse(value) else value
+    contents = array_contents(np.asarray(dense, dtype=complex), dimensions)
+    array = contents.value
+    variables = {"matrix" if array.ndim == 2 else "state": array}
+    if contents.dimensions is not None:
+        if math.prod(contents.dimensions) != len(array):
+            raise ValueError(f"dimensions {contents.dimensions} do not fit shape {array.shape}")
+        if suffix == ".npy":
+            raise ValueError("a .npy file cannot hold the dimensions; use .npz")
+        variables["dims"] = np.array(contents.dimensions)
+    if suffix == ".json":
+        return cirq.to_json(variables, indent=None).encode()
+    buffer = io.BytesIO()
+    if suffix == ".npy":
+        np.save(buffer, array)
+    elif suffix == ".npz":
+        np.savez(buffer, **variables)
+    elif suffix == ".mat":
+        scipy.io.savemat(buffer, variables, oned_as="column")
+    else:
+        header = f"dims: {list(contents.dimensions)}" if contents.dimensions else ""
+        delimiter = "," if suffix == ".csv" else " "
+        np.savetxt(buffer, array, fmt="%.17g", delimiter=delimiter, header=header)
+    return buffer.getvalue()
