@@ -1,0 +1,34 @@
+"""The `cirq.Gate` classes, and the one place where a gate list becomes Cirq operations."""
+
+from cirq_qudit_synth.gates.controlled import ControlledQuditGate
+from cirq_qudit_synth.gates.matrix import DiagonalGate, MultiplexorGate, UnitaryGate
+from cirq_qudit_synth.gates.one_qudit import ClockGate, FourierGate, GivensGate, IncGate, LevelSwapGate
+from cirq_qudit_synth.gates.power import PowerGate
+from cirq_qudit_synth.gates.qft import QftGate
+from cirq_qudit_synth.gates.serialization import register_json
+from cirq_qudit_synth.gates.two_qudit import CFlipGate, CIncGate, CPhaseGate, CSumGate, CZGate, SwapGate
+from cirq_qudit_synth.gates.vector import HouseholderGate, StatePreparationGate
+
+__all__ = [
+    "CFlipGate",
+    "CIncGate",
+    "CPhaseGate",
+    "CSumGate",
+    "CZGate",
+    "ClockGate",
+    "ControlledQuditGate",
+    "DiagonalGate",
+    "FourierGate",
+    "GivensGate",
+    "HouseholderGate",
+    "IncGate",
+    "LevelSwapGate",
+    "MultiplexorGate",
+    "PowerGate",
+    "QftGate",
+    "StatePreparationGate",
+    "SwapGate",
+    "UnitaryGate",
+]
+
+register_json(*(globals()[name] for name in __all__))

@@ -1,0 +1,171 @@
+"""The one place where a gate list becomes Cirq operations."""
+
+from __future__ import annotations
+
+import cmath
+import gc
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import cirq
+import numpy as np
+
+from cirq_qudit_synth.gates.matrix import DiagonalGate, UnitaryGate
+from cirq_qudit_synth.gates.parameters import expressions
+from cirq_qudit_synth.gates.two_qudit import CIncGate
+from cirq_qudit_synth.linalg.arrays import Wires, wrapped
+from cirq_qudit_synth.synthesis.gate_list import Action, Barrier, Entangler, Entry, GateList
+from cirq_qudit_synth.synthesis.identities import without_identities
+from cirq_qudit_synth.synthesis.settings import Settings
+
+_NO_PHASE = 1e-14
+_CHUNK = 20_000
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Pauses the cycle collector, whose scans of a growing circuit double the time to build it."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
+
+
+class _Origin(NamedTuple):
+    # Holding the action keeps its id from being reused.
+    action: Action
+    gate: cirq.Gate | None
+    tags: tuple[Hashable, ...]
+
+
+class Wiring:
+    """The qudit on each wire, and where the actions on those wires came from.
+
+    A `Barrier`'s label is its operation, and the label of an `Entangler` with a matrix is its gate.
+    """
+
+    def __init__(self, qudits: Iterable[cirq.Qid]) -> None:
+        self.qudits = list(qudits)
+        self._origins: dict[int, _Origin] = {}
+
+    def remember(self, action: Action, gate: cirq.Gate | None, tags: Sequence[Hashable] = ()) -> None:
+        """Has this very object come out as `gate`, if given, and with `tags`."""
+        self._origins[id(action)] = _Origin(action, gate, tuple(tags))
+
+    def operations(self, gates: GateList) -> list[cirq.Operation]:
+        """The operations in time order, without one-qudit identities."""
+        entries = self._entries(gates, drop_identities=True)
+        return self._operations(entries)
+
+    def circuit(
+        self,
+        gates: GateList,
+        required: Iterable[int],
+        settings: Settings,
+        *,
+        drop_identities: bool = True,
+    ) -> cirq.Circuit:
+        """The circuit, with an identity on each `required` wire that would otherwise be absent."""
+        entries = self._entries(gates, drop_identities)
+        used = {wire for wires in {wires for wires, _ in entries} for wire in wires}
+        idle = [self.qudits[wire] for wire in required if wire not in used]
+        packer = _Packer(len(self.qudits), [cirq.IdentityGate(qid_shape=(q.dimension,)).on(q) for q in idle])
+        with settings.progress_bar("Building the circuit", len(entries), "op") as bar:
+            for start in range(0, len(entries), _CHUNK):
+                chunk = entries[start : start + _CHUNK]
+                packer.add(chunk, self._operations(chunk))
+                bar.update(len(chunk))
+        return cirq.Circuit.from_moments(*(cirq.Moment.from_ops(*ops) for ops in packer.moments if ops))
+
+    def _entries(self, gates: GateList, drop_identities: bool) -> list[Entry]:
+        """The entries with the global phase in a new one-qudit gate, or else in its own entry."""
+        entries, phase = without_identities(list(gates)) if drop_identities else (list(gates), 0.0)
+        phase = float(wrapped(phase + gates.phase))
+        if abs(phase) <= _NO_PHASE:
+            return entries
+        for index, (wires, action) in enumerate(entries):
+            origin = self._origins.get(id(action))
+            if isinstance(action, np.ndarray) and (origin is None or origin.gate is None):
+                entries[index] = wires, action * cmath.exp(1j * phase)
+                if origin is not None:
+                    self.remember(entries[index][1], None, origin.tags)
+                return entries
+        return [((), Barrier(cirq.global_phase_operation(cmath.exp(1j * phase)))), *entries]
+
+    def _operations(self, entries: Sequence[Entry]) -> list[cirq.Operation]:
+        qudits, origins = self.qudits, self._origins
+        singles = [((qudit.dimension,), (qudit,)) for qudit in qudits]
+        shared: dict[tuple[Wires, Action], cirq.Operation] = {}
+        operations: list[cirq.Operation] = []
+        for wires, action in entries:
+            if not isinstance(action, np.ndarray):
+                if (operation := shared.get((wires, action))) is None:
+                    operation = shared[wires, action] = self._operation(wires, action)
+            elif origins and id(action) in origins:
+                operation = self._operation(wires, action)
+            else:
+                shape, on = singles[wires[0]]
+                operation = cirq.GateOperation(UnitaryGate._unchecked(action, shape), on)
+            operations.append(operation)
+        return operations
+
+    def _operation(self, wires: Wires, action: Action) -> cirq.Operation:
+        if isinstance(action, Barrier):
+            return action.label
+        qudits = [self.qudits[wire] for wire in wires]
+        shape = tuple(qudit.dimension for qudit in qudits)
+        _, gate, tags = self._origins.get(id(action), (action, None, ()))
+        if gate is not None:
+            pass
+        elif isinstance(action, np.ndarray):
+            gate = UnitaryGate._unchecked(action, shape)
+        elif isinstance(action, Entangler):
+            gate = CIncGate(*shape) if action.matrix is None else action.label
+        else:
+            gate = DiagonalGate(expressions(action), shape)
+        return gate.on(*qudits).with_tags(*tags)
+
+
+class _Packer:
+    """Puts each operation in its earliest moment. Operations that are not unitary keep their order."""
+
+    def __init__(self, wire_count: int, first: list[cirq.Operation]) -> None:
+        self.moments = [first]
+        self._free = [0] * wire_count
+        self._latest_non_unitary = 0
+        self._written: dict[cirq.MeasurementKey, int] = {}
+        self._read: dict[cirq.MeasurementKey, int] = {}
+
+    def add(self, entries: Sequence[Entry], operations: Sequence[cirq.Operation]) -> None:
+        moments, free = self.moments, self._free
+        for (wires, action), operation in zip(entries, operations):
+            if isinstance(action, Barrier):
+                index = self._place_barrier(wires, operation)
+            else:
+                first, last = wires[0], wires[-1]
+                index = free[first] if free[first] > free[last] else free[last]
+                free[first] = free[last] = index + 1
+            if index < len(moments):
+                moments[index].append(operation)
+            else:
+                moments.append([operation])
+
+    def _place_barrier(self, wires: Wires, operation: cirq.Operation) -> int:
+        index = max((self._free[wire] for wire in wires), default=0)
+        if not cirq.has_unitary(operation):
+            writes, reads = cirq.measurement_key_objs(operation), cirq.control_keys(operation)
+            index = self._latest_non_unitary = max(
+                index,
+                self._latest_non_unitary,
+                *(self._written.get(key, 0) for key in writes | reads),
+                *(self._read.get(key, 0) for key in writes),
+            )
+            self._written.update(dict.fromkeys(writes, index + 1))
+            self._read.update(dict.fromkeys(reads, index + 1))
+        for wire in wires:
+            self._free[wire] = index + 1
+        return index

@@ -1,0 +1,1 @@
+"""Factorisations on stacked arrays, and the checking and repair of input. Knows no Cirq."""

@@ -1,0 +1,160 @@
+"""Checks and repairs of users' input. Everything behind this edge trusts its arrays."""
+
+import math
+import numbers
+import sys
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+
+from cirq_qudit_synth.linalg.arrays import Array, Dims, complex_normal, dagger
+from cirq_qudit_synth.linalg.elementary import normalized
+from cirq_qudit_synth.linalg.factorizations import polar_factor
+
+SILENT_REPAIR = 1e-6
+LARGEST_REPAIR = 1e-3
+_ROUNDING = 1e-12
+
+
+def as_integer(value: Any, name: str, minimum: int | None = None) -> int:
+    """`value` as a Python integer."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}.")
+    if minimum is not None and int(value) < minimum:
+        raise ValueError(f"{name} must be at least {minimum}, not {value}.")
+    return int(value)
+
+
+def as_real(value: Any, name: str) -> float:
+    """`value` as a finite float."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a real number, not {value!r}.")
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be finite, not {value}.")
+    return float(value)
+
+
+def as_dimension(value: Any) -> int:
+    """`value` as the dimension of a qudit."""
+    return as_integer(value, "A qudit's dimension", 2)
+
+
+def as_dims(values: Any) -> Dims:
+    """`values` as the dimensions of one or more qudits."""
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise TypeError(f"Expected a sequence of dimensions such as (3, 3), not {values!r}.")
+    dims = tuple(as_dimension(value) for value in values)
+    if not dims:
+        raise ValueError("Expected at least one qudit, but none was given.")
+    return dims
+
+
+def as_level(value: Any, dimension: int, name: str) -> int:
+    """`value` as a level of a qudit."""
+    level = as_integer(value, name)
+    if not 0 <= level < dimension:
+        raise ValueError(f"{name} must be a level from 0 to {dimension - 1}, not {level}.")
+    return level
+
+
+def as_complex_array(values: Any, name: str) -> Array:
+    """A finite complex copy of a list, an array, a sparse matrix or a sympy matrix."""
+    if scipy.sparse.issparse(values):
+        values = values.toarray()
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise ValueError(f"The {name} is not rectangular: its rows differ in length.") from error
+    if array.dtype == object:
+        symbols = {str(s) for entry in array.flat for s in getattr(entry, "free_symbols", ())}
+        if symbols:
+            raise ValueError(f"The {name} has unresolved symbols: {', '.join(sorted(symbols))}.")
+    try:
+        if array.dtype.kind not in "biufcO" or values is None:
+            raise TypeError(array.dtype)
+        array = np.array(array, dtype=complex, order="C")
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"The {name} must hold numbers, not {str(values)[:60]!r}.") from error
+    if not np.isfinite(array).all():
+        place = tuple(int(i) for i in np.argwhere(~np.isfinite(array))[0])
+        raise ValueError(f"The {name} holds NaN or infinity: {array[place]} at index {place}.")
+    return array
+
+
+def as_vector(values: Any, name: str, dims: Dims | None = None) -> Array:
+    """A flat complex copy of a list, a row, a column or a tensor of shape `dims`."""
+    vector = as_complex_array(values, name)
+    is_flat = vector.ndim == 1 or (vector.ndim == 2 and 1 in vector.shape)
+    if not is_flat and vector.shape != dims:
+        raise ValueError(f"The {name} must be a vector, but has shape {vector.shape}.")
+    if dims is not None and vector.size != math.prod(dims):
+        raise _wrong_shape(name, vector.shape, dims, f"{math.prod(dims)} entries")
+    return vector.ravel()
+
+
+def as_state(values: Any, dims: Dims) -> Array:
+    """A normalised state vector on `dims`."""
+    vector = as_vector(values, "state", dims)
+    norm = float(scipy.linalg.norm(vector))
+    _judge(abs(norm - 1), f"The state has norm {norm:.9g}, which is", "one", "normalised")
+    return vector if abs(norm - 1) <= 1e-14 else normalized(vector)
+
+
+def check_square(shape: tuple[int, ...], dims: Dims) -> None:
+    """Raises unless `shape` is that of an operator on `dims`."""
+    size = math.prod(dims)
+    if shape != (size, size):
+        raise _wrong_shape("matrix", shape, dims, f"shape ({size}, {size})")
+
+
+def as_unitary(values: Any, dims: Dims) -> Array:
+    """The nearest unitary on `dims`."""
+    matrix = as_complex_array(values, "matrix")
+    check_square(matrix.shape, dims)
+    return _orthonormalized(matrix, "unitary")
+
+
+def as_isometry(values: Any, dims: Dims) -> Array:
+    """The nearest matrix of orthonormal columns on `dims`. A flat vector is one column."""
+    matrix = as_complex_array(values, "isometry")
+    columns = matrix[:, None] if matrix.ndim == 1 else matrix
+    size = math.prod(dims)
+    if columns.ndim != 2 or len(columns) != size or not 1 <= columns.shape[1] <= size:
+        raise _wrong_shape("isometry", matrix.shape, dims, f"{size} rows and 1 to {size} columns")
+    return _orthonormalized(columns, "an isometry")
+
+
+def warn(message: str) -> None:
+    """Warns at the first caller outside this package and Cirq."""
+    frame, depth = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("cirq"):
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, UserWarning, stacklevel=depth)
+
+
+def _orthonormalized(matrix: Array, kind: str) -> Array:
+    if np.abs(matrix).max() < 2:
+        # Random probes accept a clean matrix in quadratic time, and leave its zeros exact.
+        probes = complex_normal(np.random.default_rng(0), matrix.shape[1], 4)
+        if np.abs(dagger(dagger(matrix @ probes) @ matrix) - probes).max() <= _ROUNDING:
+            return matrix
+    nearest = polar_factor(matrix)
+    distance = float(np.abs(matrix - nearest).max())
+    _judge(distance, "The matrix is", kind, "replaced by the nearest one")
+    return nearest
+
+
+def _judge(distance: float, subject: str, ideal: str, remedy: str) -> None:
+    finding = f"{subject} {distance:.3g} away from {ideal}"
+    if not distance <= LARGEST_REPAIR:
+        raise ValueError(f"{finding}; at most {LARGEST_REPAIR:g} is repaired.")
+    if distance > SILENT_REPAIR:
+        warn(f"{finding}, and was {remedy}.")
+
+
+def _wrong_shape(name: str, shape: tuple[int, ...], dims: Dims, wanted: str) -> ValueError:
+    return ValueError(f"The {name} has shape {shape}, but dimensions {dims} need {wanted}.")

@@ -1,0 +1,1 @@
+"""One algorithm a module: arrays in, a gate list on wire numbers out. Knows no Cirq."""

@@ -1,0 +1,153 @@
+"""Any diagonal gate, under any controls: at most (dⁿ - d)/(d - 1) CINC when it has none."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, wrapped
+from cirq_qudit_synth.synthesis.ancilla_ladder import ladders
+from cirq_qudit_synth.synthesis.controlled import Condition
+from cirq_qudit_synth.synthesis.gate_list import GateList
+from cirq_qudit_synth.synthesis.phase_polynomial import (
+    PhasePolynomial,
+    Plan,
+    cheapest_plan,
+    joined,
+    plan_polynomial,
+)
+from cirq_qudit_synth.synthesis.walks import Selector, add_closed_walk, closed_walk_cost
+
+ALWAYS: tuple[Condition, ...] = ((),)
+_FEW_TERMS = 256
+
+
+def add_diagonal(
+    gates: GateList,
+    wires: Wires,
+    angles: Array,
+    tolerance: float,
+    conditions: Sequence[Condition] = ALWAYS,
+) -> None:
+    """Adds the phases angles[x₁, …, x_n] where one of the disjoint `conditions` holds.
+
+    One more leading axis on `angles` holds the coefficients of `gates.variables`.
+    """
+    plans = []
+    controlled = tuple(conditions) != ALWAYS
+    if not controlled:
+        plans.append(_plan_dense(gates.dims, wires, angles))
+    if controlled or len(wires) > 1:
+        coefficients, references = _sparse_form(angles, len(wires), tolerance)
+        if controlled or np.count_nonzero(coefficients) <= max(_FEW_TERMS, angles.size // 2):
+            polynomial = {
+                tuple(sorted(condition + term)): angle
+                for term, angle in _terms(coefficients, wires, references)
+                for condition in conditions
+            }
+            if () in polynomial:
+                polynomial[((wires[0], tuple(range(gates.dims[wires[0]]))),)] = polynomial.pop(())
+            plans[:0] = [plan_polynomial(polynomial, gates.dims, tolerance)]
+            plans += _plans_with_ancillas(gates, polynomial, tolerance)
+    cheapest_plan(plans).run(gates)
+
+
+def diagonal_cost(dims: Dims) -> int:
+    """The number of CINC for a generic diagonal gate."""
+    ordered = sorted(dims)
+    return sum(closed_walk_cost([(1,) * d for d in ordered[:end]]) for end in range(len(dims)))
+
+
+def _plan_dense(dims: Dims, wires: Wires, angles: Array) -> Plan:
+    def add(gates: GateList) -> None:
+        # The largest qudit goes last, where it is never a control.
+        order = sorted(range(len(wires)), key=lambda i: dims[wires[i]])
+        stack = angles.ndim - len(wires)
+        table = angles.transpose(*range(stack), *(stack + i for i in order))
+        selectors = [Selector.full(wires[i], dims[wires[i]]) for i in order]
+        while len(selectors) > 1:
+            target, mean = selectors.pop().wire, table.mean(axis=-1)
+            add_closed_walk(gates, selectors, target, table - mean[..., None])
+            table = mean
+        if selectors:
+            gates.phases(selectors[0].wire, table)
+        else:
+            gates.phase += float(table)
+
+    return Plan(diagonal_cost(tuple(dims[wire] for wire in wires)), [add])
+
+
+def _sparse_form(angles: Array, count: int, tolerance: float) -> tuple[Array, list[int]]:
+    """Finite differences along every wire, from the reference levels that leave the fewest.
+
+    Entry x multiplies the product of [wire i holds x_i] over the wires not at their reference.
+    Differences stay meaningful modulo 2π, which means would not.
+    """
+    reduce = wrapped if angles.ndim == count else np.asarray
+    axes = range(angles.ndim - count, angles.ndim)
+    references = [0] * count
+    coefficients = angles
+    for axis in axes:
+        coefficients = reduce(_differences(coefficients, axis, 0, -1))
+    for _ in range(2):
+        for place, axis in enumerate(axes):
+            values = _differences(coefficients, axis, references[place], 1)
+            levels = range(angles.shape[axis])
+            sizes = [
+                np.count_nonzero(np.abs(reduce(_differences(values, axis, level, -1))) > tolerance)
+                for level in levels
+            ]
+            if min(sizes) < sizes[references[place]]:
+                references[place] = int(np.argmin(sizes))
+                coefficients = reduce(_differences(values, axis, references[place], -1))
+    # Many dropped terms can add up, so what they leave out is checked.
+    for threshold in (tolerance, tolerance / 100):
+        restored = kept = np.where(np.abs(coefficients) > threshold, coefficients, 0.0)
+        for axis, reference in zip(axes, references):
+            restored = _differences(restored, axis, reference, 1)
+        if np.abs(reduce(restored - angles)).max() <= 4 * tolerance:
+            return kept, references
+    return coefficients, references
+
+
+def _differences(values: Array, axis: int, reference: int, sign: int) -> Array:
+    """Adds `sign` times the reference slice to every other slice along the axis."""
+    others = np.arange(values.shape[axis]) != reference
+    shape = (-1,) + (1,) * (values.ndim - axis - 1)
+    return values + sign * others.reshape(shape) * values.take([reference], axis)
+
+
+def _terms(
+    coefficients: Array, wires: Wires, references: Sequence[int]
+) -> Iterator[tuple[Condition, Array]]:
+    table = np.moveaxis(coefficients, 0, -1) if coefficients.ndim > len(wires) else coefficients
+    present = table.any(axis=-1) if table.ndim > len(wires) else table
+    for levels in np.argwhere(present).tolist():
+        term = tuple((w, (x,)) for w, x, skipped in zip(wires, levels, references) if x != skipped)
+        yield term, table[tuple(levels)]
+
+
+def _plans_with_ancillas(
+    gates: GateList, polynomial: PhasePolynomial, tolerance: float
+) -> Iterator[Plan]:
+    """Plans that first count the controls which all entangling terms share into ancillas."""
+    entangling = [set(term) for term in polynomial if len(term) > 1]
+    if not gates.clean or not entangling:
+        return
+    shared = set.intersection(*entangling)
+    for ladder, shorter in ladders(gates, tuple(sorted(shared))):
+        reduced = {
+            tuple(sorted({*term, *shorter} - (shared - {*shorter}))) if len(term) > 1 else term: angle
+            for term, angle in polynomial.items()
+        }
+        yield joined(
+            [
+                Plan(ladder.count, [partial(GateList.extend, other=ladder)]),
+                plan_polynomial(reduced, gates.dims, tolerance),
+                Plan(ladder.count, [partial(_add_inverse, other=ladder)]),
+            ]
+        )
+
+
+def _add_inverse(gates: GateList, other: GateList) -> None:
+    gates.extend(other.inverse())

@@ -1,0 +1,236 @@
+"""The compact circuit that every algorithm writes and every pass rewrites."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import repeat
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from cirq_qudit_synth.linalg.arrays import (
+    Array,
+    Wires,
+    apply_to_wires,
+    dagger,
+    diagonal_matrix,
+)
+from cirq_qudit_synth.linalg.elementary import identity, increment, level_swap, negation
+
+
+@dataclass(frozen=True, eq=False)
+class Entangler:
+    """A two-qudit gate: the canonical CINC, or with a `matrix` a device's own gate.
+
+    `label` belongs to the Cirq layers, and passes carry it along unread.
+    """
+
+    matrix: Array | None = None
+    label: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Barrier:
+    """An operation that no pass looks into or moves a gate across."""
+
+    label: Any
+
+
+@dataclass(frozen=True, eq=False)
+class VariablePhases:
+    """The one-qudit diagonal gate with angles Σ_j variables[j] · angles[j]."""
+
+    variables: tuple[Any, ...]
+    angles: Array
+
+
+CINC = Entangler()
+
+# A bare array is a one-qudit gate.
+Action: TypeAlias = Array | Entangler | Barrier | VariablePhases
+Entry: TypeAlias = tuple[Wires, Action]
+
+
+class GateList:
+    """Gates in time order on numbered wires, times a global phase.
+
+    One-qudit gates merge as they are added, so a list with k entanglers on n wires holds at most
+    2k + n of them. They may be stacks of matrices: the list then stands for many circuits of one
+    layout, which `unstack` takes apart. Matrices are shared and never written to.
+
+    Attributes:
+        dims: The dimension of each wire.
+        clean: Ancilla wires that algorithms may use. They hold |0⟩ before and after.
+        variables: What the leading axis of two-dimensional angles in `phases` multiplies, if any.
+        phase: The global phase, in radians.
+        count: The number of entanglers.
+    """
+
+    __slots__ = ("_entries", "_pending", "clean", "count", "dims", "phase", "variables")
+
+    def __init__(self, dims: Iterable[int], clean: Wires = ()) -> None:
+        self.dims = tuple(dims)
+        self.clean = clean
+        self.variables: tuple[Any, ...] = ()
+        self.phase: Any = 0.0
+        self.count = 0
+        self._entries: list[Entry] = []
+        # The last one-qudit gate of each wire, still open to merging.
+        self._pending: dict[int, Array] = {}
+
+    def blank(self) -> GateList:
+        """An empty list on the same wires."""
+        other = GateList(self.dims, self.clean)
+        other.variables = self.variables
+        return other
+
+    def dims_of(self, wires: Iterable[int]) -> tuple[int, ...]:
+        """The dimensions of some wires."""
+        return tuple(self.dims[wire] for wire in wires)
+
+    def __iter__(self) -> Iterator[Entry]:
+        return iter(self._entries + [((w,), matrix) for w, matrix in sorted(self._pending.items())])
+
+    def __len__(self) -> int:
+        return len(self._entries) + len(self._pending)
+
+    def local(self, wire: int, matrix: Array) -> None:
+        """Adds a one-qudit gate."""
+        earlier = self._pending.get(wire)
+        self._pending[wire] = matrix if earlier is None else matrix @ earlier
+
+    def phases(self, wire: int, angles: Array) -> None:
+        """Adds the one-qudit gate diag(e^{i·angles})."""
+        if self.variables and angles.ndim == 2:
+            if np.abs(angles).max() > 1e-14:
+                self.append((wire,), VariablePhases(self.variables, angles))
+            return
+        earlier = self._pending.get(wire)
+        entries = np.exp(1j * angles)
+        self._pending[wire] = (
+            diagonal_matrix(entries) if earlier is None else entries[..., None] * earlier
+        )
+
+    def append(self, wires: Wires, action: Action) -> None:
+        """Adds any entry."""
+        if isinstance(action, np.ndarray):
+            self.local(wires[0], action)
+            return
+        for wire in wires:
+            if wire in self._pending:
+                self._entries.append(((wire,), self._pending.pop(wire)))
+        self._entries.append((wires, action))
+        self.count += isinstance(action, Entangler)
+
+    def step(self, control: int, values: Sequence[int], target: int, sign: int = 1) -> None:
+        """Adds `sign` = ±1 to the target when the control holds one of `values`.
+
+        It takes `step_cost` CINC: one for each value, or for each other value if they are fewer.
+        """
+        levels, dimension = self.dims[control], self.dims[target]
+        if 2 * len(values) > levels:
+            self.local(target, increment(dimension, sign))
+            values, sign = [v for v in range(levels) if v not in values], -sign
+        for value in values:
+            frame = [(control, level_swap(levels, value, levels - 1))] * (value != levels - 1)
+            frame += [(target, negation(dimension))] * (sign < 0 and dimension > 2)
+            for wire, involution in frame:
+                self.local(wire, involution)
+            self.append((control, target), CINC)
+            for wire, involution in frame:
+                self.local(wire, involution)
+
+    def extend(self, other: GateList, wires: Sequence[int] | None = None) -> None:
+        """Adds a whole list, its wire i landing on `wires[i]`."""
+        entries, pending = other._entries, other._pending
+        if wires is not None and any(new != old for old, new in enumerate(wires)):
+            moved = {old: tuple([wires[w] for w in old]) for old in {old for old, _ in entries}}
+            entries = [(moved[old], action) for old, action in entries]
+            pending = {wires[wire]: matrix for wire, matrix in pending.items()}
+        count = self.count + other.count
+        # Only gates up to the first entangler of each open wire can merge; the rest are copied.
+        open_wires = self._pending.keys() & (range(len(other.dims)) if wires is None else wires)
+        done = 0
+        for done, (touched, action) in enumerate(entries, 1):  # noqa: B007
+            self.append(touched, action)
+            if not isinstance(action, np.ndarray):
+                open_wires.difference_update(touched)
+                if not open_wires:
+                    break
+        self._entries += entries[done:]
+        for wire, matrix in pending.items():
+            self.local(wire, matrix)
+        self.count = count
+        self.phase = self.phase + other.phase
+
+    def inverse(self) -> GateList:
+        """The inverse of a list of one-qudit gates and CINC, with as many CINC."""
+        result = self.blank()
+        result.phase = -self.phase
+        for wires, action in reversed(list(self)):
+            if isinstance(action, np.ndarray):
+                result.local(wires[0], dagger(action))
+            elif isinstance(action, VariablePhases):
+                result.append(wires, VariablePhases(action.variables, -action.angles))
+            else:
+                assert isinstance(action, Entangler) and action.matrix is None
+                result.step(wires[0], (self.dims[wires[0]] - 1,), wires[1], -1)
+        return result
+
+    def unstack(self, size: int) -> list[GateList]:
+        """The `size` separate circuits that a list of stacked matrices stands for."""
+
+        def spread(action: Action) -> Iterable[Any]:
+            stacked = isinstance(action, np.ndarray) and action.ndim == 3
+            return action if stacked else repeat(action, size)  # type: ignore[return-value]
+
+        columns = [zip(repeat(wires), spread(action)) for wires, action in self._entries]
+        rows = zip(*columns) if columns else repeat((), size)
+        lists = []
+        for entries, phase in zip(rows, np.broadcast_to(self.phase, size).tolist()):
+            single = GateList(self.dims, self.clean)
+            single._entries, single.count, single.phase = list(entries), self.count, phase
+            lists.append(single)
+        for wire, matrices in self._pending.items():
+            for single, matrix in zip(lists, spread(matrices)):
+                single._pending[wire] = matrix
+        return lists
+
+    def apply(self, columns: Array) -> Array:
+        """The circuit, which holds no barrier or variable, times columns of shape (..., N, m)."""
+        columns = columns * np.exp(1j * np.asarray(self.phase))[..., None, None]
+        for wires, action in self:
+            columns = apply_action(action, columns, self.dims, wires)
+        return columns
+
+    def unitary(self) -> Array:
+        """The matrix of the circuit."""
+        return self.apply(identity(math.prod(self.dims)))
+
+
+def step_cost(values: Sequence[int], levels: int) -> int:
+    """The number of CINC in `GateList.step` on a control of dimension `levels`."""
+    return min(len(values), levels - len(values))
+
+
+def cheapest(candidates: Iterable[GateList]) -> GateList:
+    """The first of the lists with the fewest entanglers."""
+    return min(candidates, key=lambda gates: gates.count)
+
+
+def apply_action(action: Action, columns: Array, dims: Sequence[int], wires: Wires) -> Array:
+    """A one-qudit gate or an entangler times columns of shape (..., N, m)."""
+    if isinstance(action, np.ndarray):
+        return apply_to_wires(action, columns, dims, wires)
+    assert isinstance(action, Entangler)
+    if action.matrix is not None:
+        return apply_to_wires(action.matrix, columns, dims, wires)
+    first, second = sorted(wires)
+    between = math.prod(dims[first + 1 : second])
+    after = math.prod(dims[second + 1 :]) * columns.shape[-1]
+    result = columns.reshape(-1, dims[first], between, dims[second], after).copy()
+    fired = result[:, -1].swapaxes(0, 2) if wires[0] == first else result[:, :, :, -1].swapaxes(0, 1)
+    fired[:] = fired[np.arange(-1, len(fired) - 1)]
+    return result.reshape(columns.shape)

@@ -1,0 +1,169 @@
+"""Turns factors and bare unitaries into CINC and one-qudit gates, in closed form."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires
+from cirq_qudit_synth.linalg.elementary import identity, increment
+from cirq_qudit_synth.synthesis.controlled import Condition
+from cirq_qudit_synth.synthesis.diagonal import ALWAYS, add_diagonal
+from cirq_qudit_synth.synthesis.factors import (
+    Conjugated,
+    Controlled,
+    Dense,
+    Factor,
+    Lowered,
+    Multiplexed,
+    Phases,
+    when,
+)
+from cirq_qudit_synth.synthesis.gate_list import GateList, cheapest
+from cirq_qudit_synth.synthesis.multiplexor import diagonalized, multiplexor_factorizations
+from cirq_qudit_synth.synthesis.recognition import (
+    plain_multiplexor,
+    recognize,
+    tensor_factors,
+    worth_recognizing,
+)
+from cirq_qudit_synth.synthesis.recursion import shannon_lists
+from cirq_qudit_synth.synthesis.settings import Settings
+from cirq_qudit_synth.synthesis.shannon import shannon_cost
+
+
+def unitary_lists(stack: Array, dims: Dims, settings: Settings, spare: Dims = ()) -> list[GateList]:
+    """A circuit for each unitary, never dearer than at level 0.
+
+    Wires from len(dims) on, if a circuit has any, are clean ancillas of dimensions `spare`.
+    """
+    if settings.level == 0 or len(dims) == 1:
+        return shannon_lists(stack, dims, settings)
+    done = _structured_lists(stack, dims, settings, spare)
+    rest = [index for index in range(len(stack)) if index not in done]
+    if rest:
+        done.update(zip(rest, shannon_lists(stack[rest], dims, settings, _structured_lists)))
+    for index in rest:
+        # On qubits, a shortcut interrupts the diagonals that leaves pass on, at a price.
+        if done[index].count > shannon_cost(dims):
+            plain = shannon_lists(stack[index : index + 1], dims, replace(settings, level=0))
+            done[index] = cheapest([done[index], *plain])
+    return [done[index] for index in range(len(stack))]
+
+
+def _structured_lists(
+    stack: Array, dims: Dims, settings: Settings, spare: Dims = ()
+) -> dict[int, GateList]:
+    found = {}
+    wires = tuple(range(len(dims)))
+    for index in np.flatnonzero(worth_recognizing(stack, dims, settings.tolerance)).tolist():
+        factors = recognize(Dense(wires, stack[index]), dims, settings.tolerance)
+        if factors is not None:
+            gates = factor_list(factors, dims, settings, spare)
+            if gates.count <= shannon_cost(dims):
+                found[index] = gates
+    return found
+
+
+def factor_list(factors: Sequence[Factor], dims: Dims, settings: Settings, spare: Dims = ()) -> GateList:
+    """The circuit of some factors, on `dims` followed by clean ancillas of dimensions `spare`."""
+    gates = GateList(dims + spare, tuple(range(len(dims), len(dims) + len(spare))))
+    add_factors(gates, factors, settings)
+    return gates
+
+
+def add_factors(
+    gates: GateList,
+    factors: Sequence[Factor],
+    settings: Settings,
+    conditions: Sequence[Condition] = ALWAYS,
+) -> None:
+    """Adds the factors, to act where one of the disjoint `conditions` holds."""
+    controlled = tuple(conditions) != ALWAYS
+    for factor in factors:
+        match factor:
+            case Phases():
+                _add_phases(gates, factor, settings, conditions)
+            case Controlled(inner, body):
+                both = [tuple(sorted(first + second)) for first in conditions for second in inner]
+                add_factors(gates, body, settings, both)
+            case Conjugated(outer, body):
+                change = _built(gates, outer, settings)
+                gates.extend(change)
+                add_factors(gates, body, settings, conditions)
+                gates.extend(change.inverse())
+            case Dense() if controlled:
+                _add_controlled_dense(gates, factor, settings, conditions)
+            case Dense((wire,), matrix):
+                gates.local(wire, matrix)
+            case Dense(wires, matrix):
+                spare = gates.dims_of(gates.clean)
+                (part,) = unitary_lists(matrix[None], gates.dims_of(wires), settings, spare)
+                gates.extend(part, wires + gates.clean)
+            case Multiplexed() if controlled:
+                basis = diagonalized(factor, gates.dims, settings.tolerance)
+                add_factors(gates, [basis], settings, conditions)
+            case Multiplexed():
+                choices = multiplexor_factorizations(factor, gates.dims, settings.tolerance)
+                gates.extend(cheapest(_built(gates, choice, settings) for choice in choices))
+            case Lowered(wires, part) if controlled:
+                add_factors(gates, _gate_by_gate(part, wires), settings, conditions)
+            case Lowered(wires, part):
+                gates.extend(part, wires)
+
+
+def _built(
+    like: GateList,
+    factors: Sequence[Factor],
+    settings: Settings,
+    conditions: Sequence[Condition] = ALWAYS,
+) -> GateList:
+    gates = like.blank()
+    add_factors(gates, factors, settings, conditions)
+    return gates
+
+
+def _add_phases(
+    gates: GateList, phases: Phases, settings: Settings, conditions: Sequence[Condition]
+) -> None:
+    gates.variables = phases.variables
+    add_diagonal(gates, phases.wires, phases.angles, settings.tolerance / 10, conditions)
+    gates.variables = ()
+
+
+def _add_controlled_dense(
+    gates: GateList, dense: Dense, settings: Settings, conditions: Sequence[Condition]
+) -> None:
+    dims, tolerance = gates.dims_of(dense.wires), settings.tolerance
+    whole = Multiplexed((), dense.wires, dense.matrix)
+    if len(dims) == 1:
+        add_factors(gates, [whole], settings, conditions)
+        return
+    choices = [_built(gates, [whole], settings, conditions)]
+    if len(conditions) == len(conditions[0]) == 1:
+        ((wire, values),) = conditions[0]
+        idle = identity(len(dense.matrix))
+        blocks = [dense.matrix if level in values else idle for level in range(gates.dims[wire])]
+        choices.append(_built(gates, [Multiplexed((wire,), dense.wires, np.array(blocks))], settings))
+    if settings.level:
+        selected = plain_multiplexor(dense, dims, tolerance)
+        if not selected.targets:
+            diagonal = Phases(dense.wires, np.angle(dense.matrix.diagonal()).reshape(dims))
+            choices.append(_built(gates, [diagonal], settings, conditions))
+        elif selected.selects:
+            choices.append(_built(gates, [selected], settings, conditions))
+        if factors := tensor_factors(dense, dims, tolerance):
+            choices.append(_built(gates, factors, settings, conditions))
+    gates.extend(cheapest(choices))
+
+
+def _gate_by_gate(part: GateList, wires: Wires) -> list[Factor]:
+    factors: list[Factor] = [Phases((), np.array(part.phase))]
+    for touched, action in part:
+        first, last = touched[0], touched[-1]
+        if isinstance(action, np.ndarray):
+            factors.append(Dense((wires[first],), action))
+        else:
+            step = Dense((wires[last],), increment(part.dims[last]))
+            factors.append(when(wires[first], part.dims[first] - 1, step))
+    return factors

@@ -1,0 +1,1 @@
+"""Numerical synthesis: fitting the one-qudit gates between a fixed sequence of entanglers."""

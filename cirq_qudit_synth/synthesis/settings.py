@@ -1,0 +1,62 @@
+"""What the algorithms need to know of a user's options."""
+
+from __future__ import annotations
+
+import sys
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+
+from tqdm import tqdm
+
+DEFAULT_ATOL = 1e-9
+DEFAULT_MAX_OPERATIONS = 5_000_000
+_NOISE_FLOOR = 1e-13
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Checked options.
+
+    Attributes:
+        level: The optimisation level. Closed forms only tell level 0 from the rest.
+        tolerance: The error that one simplification may make. It is far below the user's `atol`,
+            because such errors add up.
+        max_operations: The largest output that may be predicted.
+        seed: Seeds the starting points of numerical fits.
+        max_infidelity: What numerical fits may give up in total; zero means exact.
+        executor: Runs numerical fits, if given.
+        progress: Whether to show progress bars. None means for long jobs, if anyone is watching.
+    """
+
+    level: int = 1
+    tolerance: float = DEFAULT_ATOL / 100
+    max_operations: int = DEFAULT_MAX_OPERATIONS
+    seed: int = 0
+    max_infidelity: float = 0.0
+    executor: Executor | None = None
+    progress: bool | None = False
+
+    def shared_by(self, parts: int) -> Settings:
+        """The settings for each of several parts whose errors add up."""
+        floor = min(self.tolerance, _NOISE_FLOOR)
+        return replace(self, tolerance=max(self.tolerance / parts, floor))
+
+    def check_size(self, operations: int, job: str) -> None:
+        """Refuses a job whose output is predicted to be too large."""
+        if operations > self.max_operations:
+            raise ValueError(
+                f"{job} is predicted to take {operations:,} operations, more than "
+                f"max_operations={self.max_operations:,}. Pass a larger max_operations to go on."
+            )
+
+    def progress_bar(self, description: str, total: int, unit: str) -> tqdm:
+        """A bar for one stage of work, to be used in a `with` statement."""
+        watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+        return tqdm(
+            desc=description,
+            total=total,
+            unit=unit,
+            leave=False,
+            delay=0 if self.progress else 1,
+            disable=not (watched if self.progress is None else self.progress),
+        )
