@@ -12,8 +12,9 @@ import numpy as np
 
 from cirq_qudit_synth.files.atomic import check_writable, write_atomically
 from cirq_qudit_synth.files.contents import array_contents
+from cirq_qudit_synth.plots.circuit import circuit_figure
 
-CIRCUIT_SUFFIXES = (".json",)
+CIRCUIT_SUFFIXES = (".json", ".png", ".svg", ".pdf")
 ARRAY_SUFFIXES = (".npy", ".npz", ".mat", ".json", ".txt", ".csv")
 
 
@@ -24,8 +25,9 @@ def save(
 
     Args:
         value: A Cirq circuit, or a matrix or vector of numbers.
-        path: The file. Its extension picks the format. A circuit is written as Cirq JSON (`.json`).
-            An array is written as `.npy`, `.npz`, `.mat`, `.json`, `.txt` or `.csv`.
+        path: The file. Its extension picks the format. A circuit is written as Cirq JSON (`.json`)
+            or as a picture (`.png`, `.svg`, `.pdf`). An array is written as `.npy`, `.npz`,
+            `.mat`, `.json`, `.txt` or `.csv`.
         dimensions: The qudits' dimensions, to store with an array. `.npy` has no room for them.
 
     Raises:
@@ -54,7 +56,11 @@ def check_destination(file: pathlib.Path, suffixes: Sequence[str]) -> str:
 
 
 def _circuit_bytes(circuit: cirq.AbstractCircuit, suffix: str) -> bytes:
-    return cirq.to_json(circuit, indent=None).encode()
+    if suffix == ".json":
+        return cirq.to_json(circuit, indent=None).encode()
+    picture = io.BytesIO()
+    circuit_figure(circuit).savefig(picture, format=suffix[1:], dpi=150)
+    return picture.getvalue()
 
 
 def _array_bytes(value: Any, dimensions: Sequence[int] | None, suffix: str) -> bytes:
