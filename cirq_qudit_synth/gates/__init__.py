@@ -2,11 +2,24 @@
 
 from cirq_qudit_synth.gates.controlled import ControlledQuditGate
 from cirq_qudit_synth.gates.matrix import DiagonalGate, MultiplexorGate, UnitaryGate
-from cirq_qudit_synth.gates.one_qudit import ClockGate, FourierGate, GivensGate, IncGate, LevelSwapGate
+from cirq_qudit_synth.gates.one_qudit import (
+    ClockGate,
+    FourierGate,
+    GivensGate,
+    IncGate,
+    LevelSwapGate,
+)
 from cirq_qudit_synth.gates.power import PowerGate
 from cirq_qudit_synth.gates.qft import QftGate
 from cirq_qudit_synth.gates.serialization import register_json
-from cirq_qudit_synth.gates.two_qudit import CFlipGate, CIncGate, CPhaseGate, CSumGate, CZGate, SwapGate
+from cirq_qudit_synth.gates.two_qudit import (
+    CFlipGate,
+    CIncGate,
+    CPhaseGate,
+    CSumGate,
+    CZGate,
+    SwapGate,
+)
 from cirq_qudit_synth.gates.vector import HouseholderGate, StatePreparationGate
 
 __all__ = [

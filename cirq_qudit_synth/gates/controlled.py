@@ -14,7 +14,9 @@ from cirq_qudit_synth.synthesis.controlled import Condition
 from cirq_qudit_synth.synthesis.factors import Controlled
 
 
-def control_conditions(values: cirq.AbstractControlValues, wires: Wires, dims: Dims) -> list[Condition]:
+def control_conditions(
+    values: cirq.ops.AbstractControlValues, wires: Wires, dims: Dims
+) -> list[Condition]:
     """Cirq's control values as disjoint conditions. A control that always fires is left out."""
     if isinstance(values, cirq.ProductOfSums):
         products = [[tuple(sorted(set(map(int, levels)))) for levels in values]]
@@ -27,8 +29,39 @@ def control_conditions(values: cirq.AbstractControlValues, wires: Wires, dims: D
     ]
 
 
+class ControlledOperation(cirq.ControlledOperation):
+    """Cirq's controlled operation, in value and in JSON, but with a decomposition into CINC."""
+
+    def _decompose_(self) -> cirq.OP_TREE:
+        return self._decompose_with_context_()
+
+    def _decompose_with_context_(
+        self, *, context: cirq.DecompositionContext | None = None
+    ) -> cirq.OP_TREE:
+        gate, count = self.sub_operation.gate, len(self.controls)
+        assert isinstance(gate, QuditGate)
+        wires = tuple(range(len(self.qubits)))
+        conditions = control_conditions(self.control_values, wires, cirq.qid_shape(self))
+        return decompose_factors(
+            [Controlled(conditions, gate._factors_(wires[count:]))], self.qubits, context
+        )
+
+    @classmethod
+    def _json_namespace_(cls) -> str:
+        return ""
+
+
+@cirq.value_equality
 class ControlledQuditGate(cirq.ControlledGate):
-    """What `controlled` gives on our gates. It equals Cirq's gate, and decomposes into CINC."""
+    """What `controlled` gives on our gates.
+
+    Cirq decomposes its own controlled gate into this one, and does so only if the two are unequal.
+    """
+
+    def on(self, *qubits: cirq.Qid) -> cirq.ControlledOperation:
+        """The operation, controls first."""
+        plain = super().on(*qubits)
+        return ControlledOperation(plain.controls, plain.sub_operation, plain.control_values)
 
     def controlled(
         self,
@@ -41,23 +74,26 @@ class ControlledQuditGate(cirq.ControlledGate):
             return self
         return ControlledQuditGate(self, num_controls, control_values, control_qid_shape)
 
-    def _decompose_(self, qubits: Sequence[cirq.Qid]) -> cirq.OP_TREE:
-        return self._decompose_with_context_(qubits)
-
     def _decompose_with_context_(
         self, qubits: Sequence[cirq.Qid], context: cirq.DecompositionContext | None = None
     ) -> cirq.OP_TREE:
-        wires, count = tuple(range(len(qubits))), self.num_controls()
-        assert isinstance(self.sub_gate, QuditGate)
-        conditions = control_conditions(self.control_values, wires[:count], self.control_qid_shape)
-        body = self.sub_gate._factors_(wires[count:])
-        return decompose_factors([Controlled(conditions, body)], qubits, context)
+        return cirq.decompose_once(self.on(*qubits), context=context)
 
     def __pow__(self, exponent: Any) -> Any:
         power = cirq.pow(self.sub_gate, exponent, None)
-        if power is None:
-            return NotImplemented
-        return power.controlled(None, self.control_values, self.control_qid_shape)
+        return NotImplemented if power is None else self._around(power)
+
+    def _resolve_parameters_(
+        self, resolver: cirq.ParamResolver, recursive: bool
+    ) -> ControlledQuditGate:
+        return self._around(cirq.resolve_parameters(self.sub_gate, resolver, recursive))
+
+    def _around(self, gate: cirq.Gate) -> ControlledQuditGate:
+        return ControlledQuditGate(gate, None, self.control_values, self.control_qid_shape)
+
+    def __repr__(self) -> str:
+        controls = f"{self.control_values!r}, {self.control_qid_shape!r}"
+        return f"{self.sub_gate!r}.controlled(None, {controls})"
 
     @classmethod
     def _json_namespace_(cls) -> str:

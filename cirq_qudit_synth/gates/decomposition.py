@@ -1,4 +1,4 @@
-"""The closed-form decomposition behind `cirq.decompose`, with ancillas only when they are offered."""
+"""The closed forms behind `cirq.decompose`, with ancillas only when they are offered."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager

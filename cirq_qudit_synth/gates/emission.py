@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import cmath
+import copy
 import gc
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -14,8 +15,15 @@ import numpy as np
 from cirq_qudit_synth.gates.matrix import DiagonalGate, UnitaryGate
 from cirq_qudit_synth.gates.parameters import expressions
 from cirq_qudit_synth.gates.two_qudit import CIncGate
-from cirq_qudit_synth.linalg.arrays import Wires, wrapped
-from cirq_qudit_synth.synthesis.gate_list import Action, Barrier, Entangler, Entry, GateList
+from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, wrapped
+from cirq_qudit_synth.synthesis.gate_list import (
+    Action,
+    Barrier,
+    Entangler,
+    Entry,
+    GateList,
+    VariablePhases,
+)
 from cirq_qudit_synth.synthesis.identities import without_identities
 from cirq_qudit_synth.synthesis.settings import Settings
 
@@ -52,38 +60,46 @@ class Wiring:
         self.qudits = list(qudits)
         self._origins: dict[int, _Origin] = {}
 
-    def remember(self, action: Action, gate: cirq.Gate | None, tags: Sequence[Hashable] = ()) -> None:
+    def remember(
+        self, action: Action, gate: cirq.Gate | None, tags: Sequence[Hashable] = ()
+    ) -> None:
         """Has this very object come out as `gate`, if given, and with `tags`."""
         self._origins[id(action)] = _Origin(action, gate, tuple(tags))
 
+    def inherit_tags(self, gates: GateList, tags: Sequence[Hashable]) -> GateList:
+        """A copy whose gates carry `tags` until a pass merges them with others."""
+        tagged = gates.blank()
+        tagged.phase = gates.phase
+        for wires, action in gates:
+            duplicate = copy.copy(action)
+            self.remember(duplicate, None, tags)
+            tagged.append(wires, duplicate)
+        return tagged
+
     def operations(self, gates: GateList) -> list[cirq.Operation]:
         """The operations in time order, without one-qudit identities."""
-        entries = self._entries(gates, drop_identities=True)
-        return self._operations(entries)
+        return self._operations(self._entries(gates))
 
-    def circuit(
-        self,
-        gates: GateList,
-        required: Iterable[int],
-        settings: Settings,
-        *,
-        drop_identities: bool = True,
-    ) -> cirq.Circuit:
+    def circuit(self, gates: GateList, required: Iterable[int], settings: Settings) -> cirq.Circuit:
         """The circuit, with an identity on each `required` wire that would otherwise be absent."""
-        entries = self._entries(gates, drop_identities)
+        entries = self._entries(gates)
         used = {wire for wires in {wires for wires, _ in entries} for wire in wires}
         idle = [self.qudits[wire] for wire in required if wire not in used]
-        packer = _Packer(len(self.qudits), [cirq.IdentityGate(qid_shape=(q.dimension,)).on(q) for q in idle])
+        packer = _Packer(
+            len(self.qudits), [cirq.IdentityGate(qid_shape=(q.dimension,)).on(q) for q in idle]
+        )
         with settings.progress_bar("Building the circuit", len(entries), "op") as bar:
             for start in range(0, len(entries), _CHUNK):
                 chunk = entries[start : start + _CHUNK]
                 packer.add(chunk, self._operations(chunk))
                 bar.update(len(chunk))
-        return cirq.Circuit.from_moments(*(cirq.Moment.from_ops(*ops) for ops in packer.moments if ops))
+        return cirq.Circuit.from_moments(
+            *(cirq.Moment.from_ops(*ops) for ops in packer.moments if ops)
+        )
 
-    def _entries(self, gates: GateList, drop_identities: bool) -> list[Entry]:
+    def _entries(self, gates: GateList) -> list[Entry]:
         """The entries with the global phase in a new one-qudit gate, or else in its own entry."""
-        entries, phase = without_identities(list(gates)) if drop_identities else (list(gates), 0.0)
+        entries, phase = without_identities(list(gates))
         phase = float(wrapped(phase + gates.phase))
         if abs(phase) <= _NO_PHASE:
             return entries
@@ -119,19 +135,19 @@ class Wiring:
         qudits = [self.qudits[wire] for wire in wires]
         shape = tuple(qudit.dimension for qudit in qudits)
         _, gate, tags = self._origins.get(id(action), (action, None, ()))
-        if gate is not None:
-            pass
-        elif isinstance(action, np.ndarray):
-            gate = UnitaryGate._unchecked(action, shape)
-        elif isinstance(action, Entangler):
-            gate = CIncGate(*shape) if action.matrix is None else action.label
-        else:
-            gate = DiagonalGate(expressions(action), shape)
-        return gate.on(*qudits).with_tags(*tags)
+        return (_new_gate(action, shape) if gate is None else gate).on(*qudits).with_tags(*tags)
+
+
+def _new_gate(action: Array | Entangler | VariablePhases, shape: Dims) -> cirq.Gate:
+    if isinstance(action, np.ndarray):
+        return UnitaryGate._unchecked(action, shape)
+    if isinstance(action, Entangler):
+        return CIncGate(*shape) if action.matrix is None else action.label
+    return DiagonalGate(expressions(action), shape)
 
 
 class _Packer:
-    """Puts each operation in its earliest moment. Operations that are not unitary keep their order."""
+    """Puts each operation in its earliest moment. Non-unitary ones keep their order."""
 
     def __init__(self, wire_count: int, first: list[cirq.Operation]) -> None:
         self.moments = [first]

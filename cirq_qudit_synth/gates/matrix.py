@@ -38,7 +38,11 @@ class UnitaryGate(QuditGate):
     def _from_json_dict_(cls, matrix: Any, qid_shape: Sequence[int], **_: Any) -> UnitaryGate:
         gate, stored = cls(matrix, qid_shape), np.array(matrix, dtype=complex)
         # Repairing mere rounding would make the gate differ from the one that was saved.
-        return cls._unchecked(stored, gate._shape) if np.abs(stored - gate._matrix).max() < 1e-10 else gate
+        return (
+            cls._unchecked(stored, gate._shape)
+            if np.abs(stored - gate._matrix).max() < 1e-10
+            else gate
+        )
 
     @property
     def matrix(self) -> Array:
@@ -99,7 +103,7 @@ class DiagonalGate(QuditGate):
 
 
 class MultiplexorGate(QuditGate):
-    """Applies `unitaries[x]` to the target qudits when the select qudits, which come first, hold x."""
+    """Applies `unitaries[x]` to the targets when the select qudits, which come first, hold x."""
 
     def __init__(
         self, unitaries: Any, select_shape: Sequence[int], target_shape: Sequence[int]
@@ -119,7 +123,11 @@ class MultiplexorGate(QuditGate):
         return self._blocks
 
     def _arguments(self) -> dict[str, Any]:
-        return {"unitaries": self._blocks, "select_shape": self._selects, "target_shape": self._targets}
+        return {
+            "unitaries": self._blocks,
+            "select_shape": self._selects,
+            "target_shape": self._targets,
+        }
 
     def _factors_(self, wires: Wires) -> Sequence[Factor]:
         count = len(self._selects)

@@ -91,7 +91,9 @@ class ClockGate(OneQuditGate):
         return self._replaced(exponent=self._exponent * exponent)
 
     def _symbols(self, precision: int | None) -> Sequence[str]:
-        return ["Clock" if self._exponent == 1 else f"Clock^{short_text(self._exponent, precision)}"]
+        return [
+            "Clock" if self._exponent == 1 else f"Clock^{short_text(self._exponent, precision)}"
+        ]
 
 
 class FourierGate(OneQuditGate):
@@ -174,7 +176,7 @@ class GivensGate(_TwoLevelGate):
             return [Dense(wires, givens(self.dimension, self.j, self.k, self._theta, self._phi))]
         at_j, at_k = np.eye(self.dimension)[[self.j, self.k]]
         x_to_z = givens(self.dimension, self.j, self.k, np.pi / 4, np.pi / 2)
-        outer = [scaled_phases(wires, at_k, self._phi), Dense(wires, x_to_z)]
+        outer: list[Factor] = [scaled_phases(wires, at_k, self._phi), Dense(wires, x_to_z)]
         return [Conjugated(outer, [scaled_phases(wires, at_k - at_j, self._theta)])]
 
     def _power(self, exponent: Parameter) -> cirq.Gate:

@@ -45,7 +45,9 @@ def scaled_phases(wires: Wires, pattern: Array, scale: Parameter) -> Phases:
 def expressions(phases: VariablePhases) -> list[Parameter]:
     """The angle of each level."""
     return [
-        sympy.Add(*(w * variable for w, variable in zip(weights, phases.variables) if abs(w) > 1e-15))
+        sympy.Add(
+            *(w * variable for w, variable in zip(weights, phases.variables) if abs(w) > 1e-15)
+        )
         for weights in phases.angles.T.tolist()
     ]
 

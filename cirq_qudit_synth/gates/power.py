@@ -85,7 +85,9 @@ class PowerGate(QuditGate):
             case [Multiplexed() as multiplexor]:
                 sizes = dict(zip(gate_wires, self._shape))
                 dims = tuple(sizes.get(wire, 1) for wire in range(max(gate_wires) + 1))
-                return self._powered([diagonalized(multiplexor, dims, Settings().tolerance)], gate_wires)
+                return self._powered(
+                    [diagonalized(multiplexor, dims, Settings().tolerance)], gate_wires
+                )
             case [Controlled(conditions, body)] if inner := self._powered(body, gate_wires):
                 return [Controlled(conditions, inner)]
             case [Conjugated(outer, body)] if inner := self._powered(body, gate_wires):

@@ -25,7 +25,9 @@ class _SinglyControlledGate(QuditGate):
         levels = as_dimension(control_dimension)
         self._shape = levels, levels if target_dimension is None else as_dimension(target_dimension)
         self._value = (
-            levels - 1 if control_value is None else as_level(control_value, levels, "control_value")
+            levels - 1
+            if control_value is None
+            else as_level(control_value, levels, "control_value")
         )
 
     @property
@@ -85,7 +87,9 @@ class CIncGate(_SinglyControlledGate):
         return super()._arguments() | {"shift": self._shift}
 
     def _factors_(self, wires: Wires) -> Sequence[Factor]:
-        return [when(wires[0], self._value, Dense(wires[1:], increment(self._shape[1], self._shift)))]
+        return [
+            when(wires[0], self._value, Dense(wires[1:], increment(self._shape[1], self._shift)))
+        ]
 
     def _act(self, tensor: Array) -> None:
         tensor[self._value] = np.roll(tensor[self._value], self._shift, axis=0)
@@ -123,7 +127,9 @@ class CFlipGate(_SinglyControlledGate):
         return super()._arguments() | {"levels": self._levels}
 
     def _factors_(self, wires: Wires) -> Sequence[Factor]:
-        return [when(wires[0], self._value, Dense(wires[1:], level_swap(self._shape[1], *self._levels)))]
+        return [
+            when(wires[0], self._value, Dense(wires[1:], level_swap(self._shape[1], *self._levels)))
+        ]
 
     def _power(self, exponent: Parameter) -> cirq.Gate | None:
         return self if isinstance(exponent, int) and exponent % 2 else None
@@ -146,7 +152,9 @@ class CPhaseGate(_SinglyControlledGate):
     ) -> None:
         super().__init__(control_dimension, target_dimension, control_value)
         levels = self._shape[1]
-        self._level = levels - 1 if target_value is None else as_level(target_value, levels, "target_value")
+        self._level = (
+            levels - 1 if target_value is None else as_level(target_value, levels, "target_value")
+        )
         self._angle = as_parameter(angle, "angle")
 
     @property
@@ -206,7 +214,9 @@ class CZGate(_EqualPairGate):
 
     def _factors_(self, wires: Wires) -> Sequence[Factor]:
         levels = np.arange(self.dimension)
-        return [Phases(wires, root_angles(self.dimension)[np.outer(levels, levels) % self.dimension])]
+        return [
+            Phases(wires, root_angles(self.dimension)[np.outer(levels, levels) % self.dimension])
+        ]
 
     def _symbols(self, precision: int | None) -> Sequence[str]:
         return ["CZ", "CZ"]

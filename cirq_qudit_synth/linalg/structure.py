@@ -70,7 +70,7 @@ def may_have_structure(stack: Array, dims: Dims, tolerance: float) -> Array:
     found = ~linked.all(axis=(1, 2))
     for wire in range(len(dims)):
         found |= _may_select(_partial_traces(stack, dims, wire), tolerance)
-    return found
+    return np.asarray(found)
 
 
 def is_select_wire(matrix: Array, dims: Dims, wire: int, tolerance: float) -> bool:

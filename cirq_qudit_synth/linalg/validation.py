@@ -18,6 +18,7 @@ from cirq_qudit_synth.linalg.factorizations import polar_factor
 SILENT_REPAIR = 1e-6
 LARGEST_REPAIR = 1e-3
 _ROUNDING = 1e-12
+_REPLACED = "replaced by the nearest one"
 
 
 def as_integer(value: Any, name: str, minimum: int | None = None) -> int:
@@ -118,6 +119,13 @@ def as_unitary(values: Any, dims: Dims) -> Array:
     return _orthonormalized(matrix, "unitary")
 
 
+def as_diagonal(values: Any) -> Array:
+    """The diagonal of the unitary nearest to a diagonal matrix."""
+    entries = as_complex_array(values, "matrix")
+    _judge(float(np.abs(np.abs(entries) - 1).max()), "The matrix is", "unitary", _REPLACED)
+    return entries / np.abs(entries)
+
+
 def as_isometry(values: Any, dims: Dims) -> Array:
     """The nearest matrix of orthonormal columns on `dims`. A flat vector is one column."""
     matrix = as_complex_array(values, "isometry")
@@ -144,7 +152,7 @@ def _orthonormalized(matrix: Array, kind: str) -> Array:
             return matrix
     nearest = polar_factor(matrix)
     distance = float(np.abs(matrix - nearest).max())
-    _judge(distance, "The matrix is", kind, "replaced by the nearest one")
+    _judge(distance, "The matrix is", kind, _REPLACED)
     return nearest
 
 

@@ -69,7 +69,9 @@ def _promising(entries: list[Entry], dims: Wires, tolerance: float) -> set[int]:
         if _is_step(action):
             control, target = wires
             if last[control] and last[target]:
-                steps.append((index, since[control], since[target], (wires, last[control], last[target])))
+                steps.append(
+                    (index, since[control], since[target], (wires, last[control], last[target]))
+                )
             last[control] = last[target] = wires
             since[control] = since[target] = None
         else:
@@ -80,7 +82,9 @@ def _promising(entries: list[Entry], dims: Wires, tolerance: float) -> set[int]:
         chosen = [steps[member] for member in members]
         for role in (1, 0):
             size = dims[wires[role]]
-            between = np.array([identity(size) if s[1 + role] is None else s[1 + role] for s in chosen])
+            between = np.array(
+                [identity(size) if s[1 + role] is None else s[1 + role] for s in chosen]
+            )
             moved = dagger(between) @ _operator(size, role) @ between
             other = _operator(size, earlier[role].index(wires[role]))
             product = moved @ other
@@ -163,7 +167,10 @@ class _Stream:
         levels, size = self._dims[control], self._dims[target]
         on_target = self._reachable(wires, 1)
         for node, projector in self._reachable(wires, 0).items() if on_target else ():
-            if node not in on_target or largest_entry(projector - _operator(levels, 0)) > self._tolerance:
+            if (
+                node not in on_target
+                or largest_entry(projector - _operator(levels, 0)) > self._tolerance
+            ):
                 continue
             product = on_target[node] @ increment(size)
             if distance_from_phase(product) <= self._tolerance:

@@ -55,8 +55,9 @@ def add_controlled_phases(
         return
     split = _plan(_weights(condition, gates.dims))[1]
     if not split:
-        table = np.zeros(angles.shape[:-1] + (2,) * len(condition) + angles.shape[-1:])
-        table[(..., *(0,) * len(condition), slice(None))] = angles
+        table = np.zeros((*angles.shape[:-1], 2 ** len(condition), angles.shape[-1]))
+        table[..., 0, :] = angles
+        table = table.reshape(*angles.shape[:-1], *(2,) * len(condition), -1)
         selectors = [Selector.of(wire, gates.dims[wire], [values]) for wire, values in condition]
         add_closed_walk(gates, selectors, target, table)
         return
@@ -78,7 +79,9 @@ def controlled_phases_cost(
     return _plan(weights)[0] if _single_step(condition, angles, tolerance) is None else weights[0]
 
 
-def _single_step(condition: Condition, angles: Array, tolerance: float) -> tuple[float, Array] | None:
+def _single_step(
+    condition: Condition, angles: Array, tolerance: float
+) -> tuple[float, Array] | None:
     return increment_form(angles, tolerance) if len(condition) == angles.ndim == 1 else None
 
 

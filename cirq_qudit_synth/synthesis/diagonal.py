@@ -137,7 +137,9 @@ def _plans_with_ancillas(
     shared = set.intersection(*entangling)
     for ladder, shorter in ladders(gates, tuple(sorted(shared))):
         reduced = {
-            tuple(sorted({*term, *shorter} - (shared - {*shorter}))) if len(term) > 1 else term: angle
+            tuple(sorted({*term, *shorter} - (shared - {*shorter})))
+            if len(term) > 1
+            else term: angle
             for term, angle in polynomial.items()
         }
         yield joined(

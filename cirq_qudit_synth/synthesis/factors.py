@@ -73,7 +73,14 @@ class Conjugated:
     body: Sequence[Factor]
 
 
-Factor: TypeAlias = Dense | Phases | Multiplexed | Lowered | Controlled | Conjugated
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """Equal descriptions of one operator, of which the cheapest is used."""
+
+    options: Sequence[Sequence[Factor]]
+
+
+Factor: TypeAlias = Dense | Phases | Multiplexed | Lowered | Controlled | Conjugated | Choice
 
 
 def when(wire: int, level: int, *body: Factor) -> Controlled:
@@ -100,3 +107,5 @@ def _inverse(factor: Factor) -> Factor:
             return Controlled(conditions, inverse_factors(body))
         case Conjugated(outer, body):
             return Conjugated(outer, inverse_factors(body))
+        case Choice(options):
+            return Choice([inverse_factors(option) for option in options])

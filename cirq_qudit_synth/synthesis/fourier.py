@@ -53,7 +53,9 @@ def may_be_fourier(stack: Array, tolerance: float) -> Array:
     return np.abs(stack[:, 0] - stack[:, 0, :1]).max(axis=1) <= 2 * tolerance
 
 
-def recognize_fourier(matrix: Array, dims: Dims, wires: Wires, tolerance: float) -> list[Factor] | None:
+def recognize_fourier(
+    matrix: Array, dims: Dims, wires: Wires, tolerance: float
+) -> list[Factor] | None:
     """The factors of a Fourier matrix or its inverse, in any order of digits and at any phase."""
     if not may_be_fourier(matrix[None], tolerance)[0]:
         return None

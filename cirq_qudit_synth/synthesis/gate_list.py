@@ -124,6 +124,11 @@ class GateList:
         self._entries.append((wires, action))
         self.count += isinstance(action, Entangler)
 
+    def seal(self) -> None:
+        """Keeps the one-qudit gates so far from merging with later ones, as level 0 wants."""
+        self._entries += [((wire,), matrix) for wire, matrix in self._pending.items()]
+        self._pending = {}
+
     def step(self, control: int, values: Sequence[int], target: int, sign: int = 1) -> None:
         """Adds `sign` = ±1 to the target when the control holds one of `values`.
 
@@ -231,6 +236,8 @@ def apply_action(action: Action, columns: Array, dims: Sequence[int], wires: Wir
     between = math.prod(dims[first + 1 : second])
     after = math.prod(dims[second + 1 :]) * columns.shape[-1]
     result = columns.reshape(-1, dims[first], between, dims[second], after).copy()
-    fired = result[:, -1].swapaxes(0, 2) if wires[0] == first else result[:, :, :, -1].swapaxes(0, 1)
+    fired = (
+        result[:, -1].swapaxes(0, 2) if wires[0] == first else result[:, :, :, -1].swapaxes(0, 1)
+    )
     fired[:] = fired[np.arange(-1, len(fired) - 1)]
     return result.reshape(columns.shape)

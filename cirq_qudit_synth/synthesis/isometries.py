@@ -66,7 +66,9 @@ def _by_layers(columns: Array, dims: Dims, settings: Settings) -> GateList:
     """One Shannon level that leaves out the layers of the block columns never reached."""
     size, count = math.prod(dims[1:]), columns.shape[1]
     tolerance = settings.tolerance if settings.level else None
-    (children,), (links,) = split_top_wire(complete_isometry(columns)[None], dims, tolerance, -(-count // size))
+    (children,), (links,) = split_top_wire(
+        complete_isometry(columns)[None], dims, tolerance, -(-count // size)
+    )
     settings = settings.shared_by(len(children))
     first = isometry_list(children[0][:, :count], dims[1:], settings)
     return interleave(dims, [first, *unitary_lists(children[1:], dims[1:], settings)], links)
@@ -95,7 +97,9 @@ def _by_reflections(columns: Array, dims: Dims, settings: Settings) -> GateList:
     return factor_list([Phases(inputs, angles), *reversed(factors)], dims, settings)
 
 
-def reflection_factor(state: Array, dims: Dims, wires: Wires, angle: Array, settings: Settings) -> Factor:
+def reflection_factor(
+    state: Array, dims: Dims, wires: Wires, angle: Array, settings: Settings
+) -> Factor:
     """The phase e^{i·angle} on one normalised state, and the identity on all orthogonal to it."""
     collapse: list[Factor] = [
         Lowered(tuple(wires[i] for i in part), isometry_list(column, part_dims, settings).inverse())
@@ -110,7 +114,9 @@ def _input_wires(dims: Dims, count: int) -> Wires:
     return tuple(wire for wire in range(len(dims)) if math.prod(dims[wire + 1 :]) < count)
 
 
-def independent_parts(columns: Array, dims: Dims, tolerance: float) -> Iterator[tuple[Wires, Dims, Array]]:
+def independent_parts(
+    columns: Array, dims: Dims, tolerance: float
+) -> Iterator[tuple[Wires, Dims, Array]]:
     """Splits an isometry into a tensor product of isometries, as (wires, dimensions, columns)."""
     count, inputs = columns.shape[1], _input_wires(dims, columns.shape[1])
     # The column index has a leg for each input wire if it fills them, and one for all if not.

@@ -10,6 +10,7 @@ from cirq_qudit_synth.linalg.elementary import identity, increment
 from cirq_qudit_synth.synthesis.controlled import Condition
 from cirq_qudit_synth.synthesis.diagonal import ALWAYS, add_diagonal
 from cirq_qudit_synth.synthesis.factors import (
+    Choice,
     Conjugated,
     Controlled,
     Dense,
@@ -39,10 +40,10 @@ def unitary_lists(stack: Array, dims: Dims, settings: Settings, spare: Dims = ()
     """
     if settings.level == 0 or len(dims) == 1:
         return shannon_lists(stack, dims, settings)
-    done = _structured_lists(stack, dims, settings, spare)
+    done = structured_lists(stack, dims, settings, spare)
     rest = [index for index in range(len(stack)) if index not in done]
     if rest:
-        done.update(zip(rest, shannon_lists(stack[rest], dims, settings, _structured_lists)))
+        done.update(zip(rest, shannon_lists(stack[rest], dims, settings, structured_lists)))
     for index in rest:
         # On qubits, a shortcut interrupts the diagonals that leaves pass on, at a price.
         if done[index].count > shannon_cost(dims):
@@ -51,9 +52,10 @@ def unitary_lists(stack: Array, dims: Dims, settings: Settings, spare: Dims = ()
     return [done[index] for index in range(len(stack))]
 
 
-def _structured_lists(
+def structured_lists(
     stack: Array, dims: Dims, settings: Settings, spare: Dims = ()
 ) -> dict[int, GateList]:
+    """Circuits for those unitaries, by index, whose structure makes them cheap."""
     found = {}
     wires = tuple(range(len(dims)))
     for index in np.flatnonzero(worth_recognizing(stack, dims, settings.tolerance)).tolist():
@@ -65,7 +67,9 @@ def _structured_lists(
     return found
 
 
-def factor_list(factors: Sequence[Factor], dims: Dims, settings: Settings, spare: Dims = ()) -> GateList:
+def factor_list(
+    factors: Sequence[Factor], dims: Dims, settings: Settings, spare: Dims = ()
+) -> GateList:
     """The circuit of some factors, on `dims` followed by clean ancillas of dimensions `spare`."""
     gates = GateList(dims + spare, tuple(range(len(dims), len(dims) + len(spare))))
     add_factors(gates, factors, settings)
@@ -80,13 +84,15 @@ def add_factors(
 ) -> None:
     """Adds the factors, to act where one of the disjoint `conditions` holds."""
     controlled = tuple(conditions) != ALWAYS
-    for factor in factors:
+    for factor in factors if conditions else ():
         match factor:
             case Phases():
                 _add_phases(gates, factor, settings, conditions)
             case Controlled(inner, body):
                 both = [tuple(sorted(first + second)) for first in conditions for second in inner]
                 add_factors(gates, body, settings, both)
+            case Choice(options):
+                gates.extend(cheapest(_built(gates, way, settings, conditions) for way in options))
             case Conjugated(outer, body):
                 change = _built(gates, outer, settings)
                 gates.extend(change)
@@ -105,7 +111,7 @@ def add_factors(
                 add_factors(gates, [basis], settings, conditions)
             case Multiplexed():
                 choices = multiplexor_factorizations(factor, gates.dims, settings.tolerance)
-                gates.extend(cheapest(_built(gates, choice, settings) for choice in choices))
+                add_factors(gates, [Choice(list(choices))], settings)
             case Lowered(wires, part) if controlled:
                 add_factors(gates, _gate_by_gate(part, wires), settings, conditions)
             case Lowered(wires, part):
@@ -135,26 +141,22 @@ def _add_controlled_dense(
     gates: GateList, dense: Dense, settings: Settings, conditions: Sequence[Condition]
 ) -> None:
     dims, tolerance = gates.dims_of(dense.wires), settings.tolerance
-    whole = Multiplexed((), dense.wires, dense.matrix)
-    if len(dims) == 1:
-        add_factors(gates, [whole], settings, conditions)
-        return
-    choices = [_built(gates, [whole], settings, conditions)]
-    if len(conditions) == len(conditions[0]) == 1:
+    ways: list[Sequence[Factor]] = [[Multiplexed((), dense.wires, dense.matrix)]]
+    if len(dims) > 1 and settings.level:
+        selected = plain_multiplexor(dense, dims, tolerance)
+        if not selected.targets:
+            ways.append([Phases(dense.wires, np.angle(dense.matrix.diagonal()).reshape(dims))])
+        elif selected.selects:
+            ways.append([selected])
+        if factors := tensor_factors(dense, dims, tolerance):
+            ways.append(factors)
+    options: list[Sequence[Factor]] = [[Controlled(conditions, way)] for way in ways]
+    if len(dims) > 1 and len(conditions) == len(conditions[0]) == 1:
         ((wire, values),) = conditions[0]
         idle = identity(len(dense.matrix))
         blocks = [dense.matrix if level in values else idle for level in range(gates.dims[wire])]
-        choices.append(_built(gates, [Multiplexed((wire,), dense.wires, np.array(blocks))], settings))
-    if settings.level:
-        selected = plain_multiplexor(dense, dims, tolerance)
-        if not selected.targets:
-            diagonal = Phases(dense.wires, np.angle(dense.matrix.diagonal()).reshape(dims))
-            choices.append(_built(gates, [diagonal], settings, conditions))
-        elif selected.selects:
-            choices.append(_built(gates, [selected], settings, conditions))
-        if factors := tensor_factors(dense, dims, tolerance):
-            choices.append(_built(gates, factors, settings, conditions))
-    gates.extend(cheapest(choices))
+        options.append([Multiplexed((wire,), dense.wires, np.array(blocks))])
+    add_factors(gates, [Choice(options)], settings)
 
 
 def _gate_by_gate(part: GateList, wires: Wires) -> list[Factor]:

@@ -73,7 +73,9 @@ def _most_common(slices: Array, tolerance: float) -> int:
     )
 
 
-def _in_common_eigenbasis(multiplexor: Multiplexed, dims: Dims, tolerance: float) -> list[Factor] | None:
+def _in_common_eigenbasis(
+    multiplexor: Multiplexed, dims: Dims, tolerance: float
+) -> list[Factor] | None:
     """One diagonal gate, if the blocks commute once one of them is divided out."""
     targets, wires = multiplexor.targets, multiplexor.selects + multiplexor.targets
     blocks = _flat(multiplexor.blocks)
@@ -99,11 +101,15 @@ def _by_exceptions(multiplexor: Multiplexed, tolerance: float) -> list[Factor] |
     factors: list[Factor] = [Dense(targets, base), Phases(selects, np.where(alike, phases, 0))]
     for levels in np.argwhere(~alike).tolist():
         condition = tuple(sorted((wire, (level,)) for wire, level in zip(selects, levels)))
-        factors.append(Controlled([condition], [Dense(targets, blocks[tuple(levels)] @ dagger(base))]))
+        factors.append(
+            Controlled([condition], [Dense(targets, blocks[tuple(levels)] @ dagger(base))])
+        )
     return factors
 
 
-def _by_layers(multiplexor: Multiplexed, dims: Dims, tolerance: float) -> tuple[list[Factor], Array]:
+def _by_layers(
+    multiplexor: Multiplexed, dims: Dims, tolerance: float
+) -> tuple[list[Factor], Array]:
     """Shannon layers on the first select wire, between multiplexors on the other select wires.
 
     Phases on the select wires commute with everything, so they are returned to be applied once.
@@ -115,7 +121,9 @@ def _by_layers(multiplexor: Multiplexed, dims: Dims, tolerance: float) -> tuple[
     factors: list[Factor] = []
 
     def add_child(child: Array) -> None:
-        child_factors, child_phases = _by_layers(Multiplexed(selects[1:], targets, child), dims, tolerance)
+        child_factors, child_phases = _by_layers(
+            Multiplexed(selects[1:], targets, child), dims, tolerance
+        )
         factors.extend(child_factors)
         phases[...] += child_phases
 

@@ -87,7 +87,9 @@ def _plan_in_order(
     return joined(plans)
 
 
-def _take_rotations(polynomial: PhasePolynomial, target: int, levels: int) -> dict[Condition, Array]:
+def _take_rotations(
+    polynomial: PhasePolynomial, target: int, levels: int
+) -> dict[Condition, Array]:
     """Removes the terms on `target`, and returns them as its angles under each condition."""
     rotations: dict[Condition, Array] = {}
     for term in list(polynomial):
@@ -111,7 +113,9 @@ def _split_mean(angles: Array, tolerance: float) -> tuple[Array, Array]:
     return angles - mean[..., None], wrapped(mean) if angles.ndim == 1 else mean
 
 
-def _plan_target(rotations: dict[Condition, Array], target: int, dims: Dims, tolerance: float) -> Plan:
+def _plan_target(
+    rotations: dict[Condition, Array], target: int, dims: Dims, tolerance: float
+) -> Plan:
     """One walk for all the rotations, or the cheaper choice for each largest set of controls."""
     by_wires: dict[frozenset[int], dict[Condition, Array]] = defaultdict(dict)
     for condition, angles in rotations.items():
@@ -132,7 +136,9 @@ def _plan_target(rotations: dict[Condition, Array], target: int, dims: Dims, tol
         cheapest_plan([one_by_one(group), _plan_walk(group, target, dims)])
         for group in groups.values()
     )
-    return apart if len(groups) == 1 else cheapest_plan([apart, _plan_walk(rotations, target, dims)])
+    return (
+        apart if len(groups) == 1 else cheapest_plan([apart, _plan_walk(rotations, target, dims)])
+    )
 
 
 def _plan_walk(rotations: dict[Condition, Array], target: int, dims: Dims) -> Plan:

@@ -1,4 +1,4 @@
-"""Finds structure in a bare unitary. Every finding is checked against the matrix, entry by entry."""
+"""Finds structure in a bare unitary. Every finding is checked against its entries."""
 
 import math
 
@@ -57,7 +57,9 @@ def tensor_factors(dense: Dense, dims: Dims, tolerance: float) -> list[Factor] |
         outputs = [group.index(output) for output in moves.values()]
         tensor = entries.reshape([dims[leg % count] for leg in group])
         tensor = tensor.transpose(*outputs, *range(len(moves), len(group)))
-        factors.append(Dense(tuple(wires[i] for i in moves), tensor.reshape(math.isqrt(tensor.size), -1)))
+        factors.append(
+            Dense(tuple(wires[i] for i in moves), tensor.reshape(math.isqrt(tensor.size), -1))
+        )
         destinations.update({wires[start]: wires[end] for start, end in moves.items()})
     return factors + wire_permutation(destinations, dict(zip(wires, dims)))
 

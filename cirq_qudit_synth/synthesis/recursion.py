@@ -15,6 +15,9 @@ from cirq_qudit_synth.synthesis.two_qubit import two_qubit_lists
 # Returns circuits for those matrices of a stack, by index, that need no recursion.
 Shortcut: TypeAlias = Callable[[Array, Dims, Settings], dict[int, GateList]]
 
+# A matrix up to this size is searched for structure even if a generic one would be refused.
+LARGEST_DENSE = 8192
+
 
 def check_unitary_size(dims: Dims, settings: Settings) -> None:
     """Refuses a generic unitary that is too large."""
@@ -49,11 +52,15 @@ def _split(
         return single.unstack(len(stack))
     if dims == (2, 2):
         passes_on = [*(np.diff(places) == 1).tolist(), False]
-        return two_qubit_lists(stack, passes_on, settings.tolerance, seek_savings=settings.level > 0)
+        return two_qubit_lists(
+            stack, passes_on, settings.tolerance, seek_savings=settings.level > 0
+        )
     if dims[-1] == 2:
         children, links = split_top_qubit(stack, dims)
     else:
-        children, links = split_top_wire(stack, dims, settings.tolerance if settings.level else None)
+        children, links = split_top_wire(
+            stack, dims, settings.tolerance if settings.level else None
+        )
     width = children.shape[1]
     children = children.reshape(-1, *children.shape[2:])
     places = (width * places[:, None] + np.arange(width)).ravel()

@@ -29,7 +29,9 @@ def shannon_cost(dims: Dims) -> int:
         return 0
     if lower[-1] == 2:
         return (22 * 4 ** len(dims) - 72 * 2 ** len(dims) + 80) // 48
-    return top**2 * shannon_cost(tuple(lower)) + (top**2 - 1) * controlled_diagonal_cost(tuple(lower))
+    return top**2 * shannon_cost(tuple(lower)) + (top**2 - 1) * controlled_diagonal_cost(
+        tuple(lower)
+    )
 
 
 def split_top_wire(
@@ -42,7 +44,9 @@ def split_top_wire(
     """
     levels, last = dims[0], dims[0] - 1
     negligible = -1.0 if tolerance is None else tolerance
-    first, controls, angles, vectors = block_layers(stack, levels, block_columns or levels, negligible)
+    first, controls, angles, vectors = block_layers(
+        stack, levels, block_columns or levels, negligible
+    )
     count, layers, size = angles.shape
     # Angles are measured from the first, so that a repeated -1 is not split between ±π.
     angles = angles[..., :1] + wrapped(angles - angles[..., :1])
@@ -55,7 +59,8 @@ def split_top_wire(
         vectors[idle[:, layer], layer] = earlier[idle[:, layer]]
     frames = np.stack(
         [
-            level_swap(levels, row, last) @ (paired_frame(levels, row) if paired else np.eye(levels))
+            level_swap(levels, row, last)
+            @ (paired_frame(levels, row) if paired else np.eye(levels))
             for row, paired in controls
         ]
         * count

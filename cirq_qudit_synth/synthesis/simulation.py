@@ -7,6 +7,7 @@ import numpy as np
 
 from cirq_qudit_synth.linalg.arrays import Array, Wires
 from cirq_qudit_synth.synthesis.factors import (
+    Choice,
     Conjugated,
     Controlled,
     Dense,
@@ -33,6 +34,8 @@ def apply_factors(factors: Sequence[Factor], tensor: Array) -> None:
             case Lowered(wires, gates):
                 view = _in_front(tensor, wires)
                 view[...] = gates.apply(view.reshape(np.prod(gates.dims), -1)).reshape(view.shape)
+            case Choice(options):
+                apply_factors(options[0], tensor)
             case Conjugated(outer, body):
                 apply_factors([*outer, *body, *inverse_factors(outer)], tensor)
             case Controlled(conditions, body):

@@ -33,7 +33,9 @@ def state_list(state: Array, dims: Dims, settings: Settings) -> GateList:
     amplitudes = state.reshape(dims).transpose(order).flatten()
     negligible = max(settings.tolerance / math.sqrt(state.size), 1e-15)
     with settings.progress_bar("Preparing the state", state.size, "amplitude") as bar:
-        collapse = _Collapse(amplitudes, tuple(dims[wire] for wire in order), negligible, bar.update)
+        collapse = _Collapse(
+            amplitudes, tuple(dims[wire] for wire in order), negligible, bar.update
+        )
         collapse.clear(0, 0, None)
     gates = GateList(dims)
     gates.phase = float(np.angle(amplitudes[0]))
@@ -69,8 +71,14 @@ class _Collapse:
             self.report(size)
         else:
             for level in range(self.dims[wire]):
-                self.clear(wire + 1, start + level * self.strides[wire], (wire, level) if level else control)
-            gate = self._term(self.amplitudes[start : start + size : self.strides[wire]], control, wire)
+                self.clear(
+                    wire + 1,
+                    start + level * self.strides[wire],
+                    (wire, level) if level else control,
+                )
+            gate = self._term(
+                self.amplitudes[start : start + size : self.strides[wire]], control, wire
+            )
             if gate is not None:
                 _apply(gate, self.amplitudes, self.dims, control, wire)
 
@@ -96,7 +104,9 @@ class _Collapse:
         later[fires] = later[fires] @ both[0, :, 1:].T
         later[~fires] = later[~fires] @ both[1, :, 1:].T
 
-    def _window_terms(self, wire: int, offset: int, control: _Control) -> Iterator[tuple[int, int, _Control]]:
+    def _window_terms(
+        self, wire: int, offset: int, control: _Control
+    ) -> Iterator[tuple[int, int, _Control]]:
         if wire < len(self.dims) - 1:
             for level in range(self.dims[wire]):
                 start = offset + level * self.strides[wire]
@@ -137,7 +147,9 @@ def _frame(unit: Array) -> Array:
     sign = first / abs(first) if abs(first) > 1e-100 else 1.0
     normal = unit.copy()
     normal[0] += sign
-    return np.multiply.outer(normal, normal.conj() * (sign / (1 + abs(first)))) - sign * identity(len(unit))
+    return np.multiply.outer(normal, normal.conj() * (sign / (1 + abs(first)))) - sign * identity(
+        len(unit)
+    )
 
 
 @cache

@@ -48,7 +48,9 @@ def running_sum(angles: Array) -> Array:
     return sums - sums.mean(axis=-1, keepdims=True)
 
 
-def add_open_walk(gates: GateList, selectors: Sequence[Selector], target: int, table: Array) -> Array:
+def add_open_walk(
+    gates: GateList, selectors: Sequence[Selector], target: int, table: Array
+) -> Array:
     """Adds the phases table[..., c₁…c_k, t], of zero mean in t, and leaves the target shifted.
 
     Returns the shift for each setting of the classes. The cost is Π r - 1 steps.
@@ -58,7 +60,9 @@ def add_open_walk(gates: GateList, selectors: Sequence[Selector], target: int, t
     return sum((index < counter for index, counter in zip(classes, counters)), np.array(0))
 
 
-def add_closed_walk(gates: GateList, selectors: Sequence[Selector], target: int, table: Array) -> None:
+def add_closed_walk(
+    gates: GateList, selectors: Sequence[Selector], target: int, table: Array
+) -> None:
     """Adds the phases table[..., c₁…c_k, t], of zero mean in t, in `closed_walk_cost` CINC."""
     order, cyclic, _ = _closed_route(tuple(selector.costs for selector in selectors))
     first = table.ndim - 1 - len(selectors)
@@ -96,9 +100,10 @@ def _walk(
 ) -> list[int]:
     """Visits every tuple of counters, each reflecting or cycling, and returns the last tuple."""
     radices = [len(selector.classes) for selector in selectors]
-    angles = _solve(table, radices)
+    counter_axes = range(-1 - len(radices), -1)
+    angles = np.moveaxis(_solve(table, radices), counter_axes, range(len(radices)))
     counters, directions, moves = [0] * len(radices), [1] * len(radices), [0] * len(radices)
-    gates.phases(target, angles[(..., *counters, slice(None))])
+    gates.phases(target, angles[tuple(counters)])
     for _ in range(math.prod(radices) - 1):
         digit = len(radices) - 1
         while moves[digit] == radices[digit] - 1:
@@ -113,7 +118,7 @@ def _walk(
             # Every class has now fired, which is a plain INC.
             gates.local(target, increment(gates.dims[target], -1))
         counters[digit] = after % radices[digit]
-        gates.phases(target, angles[(..., *counters, slice(None))])
+        gates.phases(target, angles[tuple(counters)])
     return counters
 
 

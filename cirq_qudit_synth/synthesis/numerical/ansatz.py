@@ -1,112 +1,196 @@
-"""A fixed sequence of entanglers with free one-qudit gates: its value and its Jacobian."""
+"""A fixed sequence of entanglers with free one-qudit gates: its value and its Jacobian.
+
+Changing a gate g to g·exp(iH) changes the circuit C to C·exp(iP†HP), where P is the circuit before
+g. The Jacobian has a row for each such H = ½(1+i)|a⟩⟨b| + h.c., except those that commute with the
+entangler before g, which an earlier gate already supplies.
+"""
 
 from __future__ import annotations
 
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TypeAlias
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, apply_to_wires, dagger
-from cirq_qudit_synth.linalg.elementary import identity
+from cirq_qudit_synth.linalg.elementary import identity, increment_basis, root_angles
 from cirq_qudit_synth.linalg.factorizations import haar_unitaries
-from cirq_qudit_synth.synthesis.gate_list import CINC, Entangler, GateList, apply_action
+from cirq_qudit_synth.synthesis.gate_list import CINC, Entangler, GateList
 
 # An entangler, and the ordered pair of wires on which it may stand.
 Link: TypeAlias = tuple[Wires, Entangler]
-# For each wire, its gates in time order: an array of shape (stack, gate, d, d).
-Locals: TypeAlias = list[Array]
+# One array of shape (stack, repeat, d, d) for each slot of an ansatz.
+Point: TypeAlias = list[Array]
 
 
 def cinc_links(dims: Dims) -> tuple[Link, ...]:
-    """CINC around a ring, or onto the largest qudit, where each adds the most parameters."""
+    """CINC along a line, or onto the largest qudit, where each adds the most parameters."""
     *others, last = order = sorted(range(len(dims)), key=dims.__getitem__)
-    if dims[order[0]] < dims[last] or len(dims) == 2:
+    if dims[order[0]] < dims[last]:
         return tuple(((wire, last), CINC) for wire in others)
-    return tuple((pair, CINC) for pair in zip(order, order[1:] + order[:1]))
+    pairs = list(itertools.pairwise(order))
+    return tuple((pair, CINC) for pair in pairs[::2] + pairs[1::2])
 
 
-@dataclass(frozen=True)
+class _Slot(NamedTuple):
+    """The gates on one wire after every use of one link, or the wire's first gate."""
+
+    wire: int
+    uses: slice
+    repeats: int
+    # Levels a < b whose two rows are kept, and a = b for a single row.
+    first: Array
+    second: Array
+
+
 class Ansatz:
-    """A gate on every wire, then `count` times the next link and a gate on each of its wires."""
+    """A gate on every wire, then `count` times the next link and a gate on each of its wires.
 
-    dims: Dims
-    links: tuple[Link, ...]
-    count: int
+    CINC is held in its target's eigenbasis, where it is diagonal and most rows are redundant.
+    Only the first `columns` columns of the circuit matter.
+    """
 
-    @property
-    def layout(self) -> list[Link]:
-        """The entanglers in time order."""
-        return list(itertools.islice(itertools.cycle(self.links), self.count))
+    def __init__(self, dims: Dims, links: Sequence[Link], count: int, columns: int) -> None:
+        self.dims, self.links, self.count = dims, tuple(links)[:count], count
+        self.size, self.columns = math.prod(dims), columns
+        self._slots = [_Slot(w, slice(0, 1), 1, *np.triu_indices(d)) for w, d in enumerate(dims)]
+        self._cores = []
+        for index, ((control, target), entangler) in enumerate(self.links):
+            c, t = dims[control], dims[target]
+            if entangler.matrix is None:
+                self._cores.append(
+                    np.exp(1j * np.outer(np.arange(c) == c - 1, root_angles(t))).ravel()
+                )
+                levels = (np.arange(c - 1), np.full(c - 1, c - 1)), np.triu_indices(t, 1)
+            else:
+                self._cores.append(entangler.matrix)
+                levels = np.triu_indices(c), np.triu_indices(t)
+            uses = slice(1 + index, None, len(self.links))
+            repeats = len(range(count + 1)[uses])
+            self._slots += [
+                _Slot(w, uses, repeats, *ab) for w, ab in zip((control, target), levels)
+            ]
 
-    def random_locals(self, rngs: Sequence[np.random.Generator]) -> Locals:
-        """One Haar-random starting point for each generator."""
-        touched = [wire for pair, _ in self.layout for wire in pair]
+    def random_point(self, rng: np.random.Generator) -> Point:
+        """Haar-random gates, as a stack of one."""
         return [
-            np.stack([haar_unitaries(rng, 1 + touched.count(wire), dimension) for rng in rngs])
-            for wire, dimension in enumerate(self.dims)
+            haar_unitaries(rng, slot.repeats, self.dims[slot.wire])[None] for slot in self._slots
         ]
 
-    def evaluate(self, gates: Locals) -> tuple[Array, list[Array]]:
-        """The circuits' matrices, and for each wire the matrix up to each of its gates."""
-        size, stack = math.prod(self.dims), len(gates[0])
-        product = np.broadcast_to(identity(size), (stack, size, size))
-        prefixes: list[list[Array]] = [[] for _ in self.dims]
-        for wires, entangler in [(tuple(range(len(self.dims))), None), *self.layout]:
-            if entangler is not None:
-                product = apply_action(entangler, product, self.dims, wires)
-            for wire in wires:
-                gate = gates[wire][:, len(prefixes[wire])]
-                product = apply_to_wires(gate, product, self.dims, (wire,))
-                prefixes[wire].append(product)
-        return product, [np.stack(on_wire, axis=1) for on_wire in prefixes]
-
-    def jacobian(self, prefixes: list[Array], columns: int) -> Array:
-        """Row (gate, a, b) holds the `real_coordinates` of P†HP, for H = ½(1+i)|a⟩⟨b| + h.c.
-
-        Changing a gate g to exp(iH)·g changes the circuit C to C·exp(iP†HP), where P is the
-        circuit up to g.
-        """
-        size, stack = math.prod(self.dims), len(prefixes[0])
-        heights = [prefix.shape[1] * d * d for prefix, d in zip(prefixes, self.dims)]
-        rows = np.empty((stack, sum(heights), size, size if columns == size else 2 * columns))
-        for wire, (prefix, end) in enumerate(zip(prefixes, itertools.accumulate(heights))):
-            d = self.dims[wire]
-            levels = prefix.reshape(stack, -1, math.prod(self.dims[:wire]), d, size // math.prod(self.dims[: wire + 1]), size)
-            levels = levels.swapaxes(2, 3).reshape(stack, -1, d, size // d, size)
-            products = dagger(levels)[:, :, :, None] @ levels[:, :, None, :, :, :columns]
-            mirrored = products.swapaxes(2, 3)
-            block = rows[:, end - heights[wire] : end].reshape(*products.shape[:-1], -1)
-            if columns == size:
-                np.add(products.real, mirrored.imag, out=block)
+    def evaluate(self, point: Point) -> Array:
+        """Entry [:, k] is the circuit up to entangler k, inclusive; [:, -1] is the whole of it."""
+        stack, wires = len(point[0]), len(self.dims)
+        prefixes = np.empty((stack, self.count + 2, self.size, self.size), dtype=complex)
+        prefixes[:, 0] = identity(self.size)
+        product = point[0][:, 0]
+        for gates in point[1:wires]:
+            product = _kron(product, gates[:, 0])
+        pairs = [_kron(*point[index : index + 2]) for index in range(wires, len(point), 2)]
+        for use in range(self.count):
+            repeat, link = divmod(use, len(self.links))
+            pair, core = self.links[link][0], self._cores[link]
+            if core.ndim == 1:
+                np.multiply(self._diagonals[link], product, out=prefixes[:, use + 1])
             else:
-                block.view(complex)[...] = (0.5 + 0.5j) * products + (0.5 - 0.5j) * mirrored
-        return rows.reshape(stack, sum(heights), -1)
+                prefixes[:, use + 1] = apply_to_wires(core, product, self.dims, pair)
+            product = apply_to_wires(pairs[link][:, repeat], prefixes[:, use + 1], self.dims, pair)
+        prefixes[:, -1] = product
+        return prefixes
 
-    def moved(self, gates: Locals, step: Array) -> Locals:
-        """The gates after a step along the Jacobian's rows. Cayley's map keeps them unitary."""
-        result, start = [], 0
-        for on_wire in gates:
-            weights = step[:, start : start + on_wire[0].size].reshape(on_wire.shape)
-            start += on_wire[0].size
-            half = (0.25j - 0.25) * weights + (0.25j + 0.25) * weights.swapaxes(2, 3)
-            result.append(np.linalg.solve(identity(half.shape[-1]) - half, on_wire + half @ on_wire))
+    @cached_property
+    def _diagonals(self) -> list[Array]:
+        ones = np.ones((self.size, 1))
+        return [
+            apply_to_wires(np.diag(core), ones, self.dims, pair) if core.ndim == 1 else ones
+            for core, (pair, _) in zip(self._cores, self.links)
+        ]
+
+    @cached_property
+    def _rows(self) -> list[slice]:
+        ends = list(
+            itertools.accumulate(2 * slot.repeats * len(slot.first) for slot in self._slots)
+        )
+        return [slice(*bounds) for bounds in itertools.pairwise([0, *ends])]
+
+    def empty_jacobian(self, stack: int, precision: type) -> Array:
+        """Room for `write_jacobian`, with the rows of the first gates, which never change."""
+        width = self.size * (self.size if self.columns == self.size else 2 * self.columns)
+        jacobian: Array = np.empty((stack, self._rows[-1].stop, width), dtype=precision)
+        self._write_rows(identity(self.size)[None, None], jacobian, range(len(self.dims)))
+        return jacobian
+
+    def write_jacobian(self, prefixes: Array, jacobian: Array) -> None:
+        """Fills each row with the `real_coordinates` of its P†HP."""
+        self._write_rows(prefixes[:, :-1], jacobian, range(len(self.dims), len(self._slots)))
+
+    def _write_rows(self, prefixes: Array, jacobian: Array, slots: range) -> None:
+        size, width = self.size, jacobian.shape[-1] // self.size
+        prefixes = prefixes.astype(np.result_type(jacobian, 1j), copy=False)
+        for index in slots:
+            wire, uses, repeats, first, second = self._slots[index]
+            d, before = self.dims[wire], math.prod(self.dims[:wire])
+            by_level = prefixes[:, uses].reshape(-1, repeats, before, d, size // before // d, size)
+            by_level = by_level.swapaxes(2, 3).reshape(-1, repeats, d, size // d, size)
+            a, b = by_level.take(first, axis=2), by_level.take(second, axis=2)
+            rows = jacobian[:, self._rows[index]].reshape(
+                len(jacobian), 2, repeats, len(first), size, width
+            )
+            if self.columns == size:
+                products = dagger(a) @ b
+                np.subtract(products.real, products.imag.swapaxes(3, 4), out=rows[:, 0])
+                np.add(products.real.swapaxes(3, 4), products.imag, out=rows[:, 1])
+            else:
+                ab, ba = dagger(a) @ b[..., : self.columns], dagger(b) @ a[..., : self.columns]
+                rows[:, 0].view(ab.dtype)[...] = (0.5 + 0.5j) * ab + (0.5 - 0.5j) * ba
+                rows[:, 1].view(ab.dtype)[...] = (0.5 + 0.5j) * ba + (0.5 - 0.5j) * ab
+
+    @cached_property
+    def _generators(self) -> list[Array]:
+        """For each slot, the iH/2 of its two kinds of row, flattened."""
+        generators = []
+        for slot in self._slots:
+            units = identity(self.dims[slot.wire])
+            ab = units[slot.first, :, None] * units[slot.second, None, :]
+            both = np.stack([ab, ab.swapaxes(1, 2)])
+            half = 0.5j * ((0.5 + 0.5j) * both + (0.5 - 0.5j) * both.swapaxes(2, 3))
+            generators.append(half.reshape(2, len(ab), -1))
+        return generators
+
+    def moved(self, point: Point, step: Array) -> Point:
+        """The point after a step along the Jacobian's rows. Cayley's map keeps gates unitary."""
+        result = []
+        for gates, rows, generators in zip(point, self._rows, self._generators):
+            halves = step[:, rows].reshape(len(step), 2, gates.shape[1], -1) @ generators
+            half = (halves[:, 0] + halves[:, 1]).reshape(gates.shape)
+            result.append(2 * gates @ np.linalg.inv(identity(half.shape[-1]) - half) - gates)
         return result
 
-    def gate_list(self, gates: Locals) -> GateList:
-        """The circuit of one point, whose arrays have no stack axis."""
-        result = GateList(self.dims)
-        queues = [iter(on_wire) for on_wire in gates]
-        for wire, queue in enumerate(queues):
-            result.local(wire, next(queue))
-        for wires, entangler in self.layout:
-            result.append(wires, entangler)
-            for wire in wires:
-                result.local(wire, next(queues[wire]))
+    def gate_list(self, point: Point) -> GateList:
+        """The circuits, as a stacked list."""
+        result, wires = GateList(self.dims), len(self.dims)
+        for wire in range(wires):
+            result.local(wire, point[wire][:, 0])
+        for use in range(self.count):
+            repeat, link = divmod(use, len(self.links))
+            pair, entangler = self.links[link]
+            basis = increment_basis(self.dims[pair[1]])
+            if entangler.matrix is None:
+                result.local(pair[1], basis)
+            result.append(pair, entangler)
+            if entangler.matrix is None:
+                result.local(pair[1], dagger(basis))
+            for role, wire in enumerate(pair):
+                result.local(wire, point[wires + 2 * link + role][:, repeat])
         return result
+
+
+def _kron(first: Array, second: Array) -> Array:
+    size = first.shape[-1] * second.shape[-1]
+    product = first[..., :, None, :, None] * second[..., None, :, None, :]
+    return product.reshape(*product.shape[:-4], size, size)
 
 
 def real_coordinates(generators: Array) -> Array:

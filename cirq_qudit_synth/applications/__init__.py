@@ -1,0 +1,1 @@
+"""Algorithms built on the public interface."""

@@ -1,0 +1,107 @@
+"""Numerical synthesis of a stack of targets: cut into jobs, run, and verified."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from cirq_qudit_synth.linalg.arrays import Array, Dims, group_indices
+from cirq_qudit_synth.linalg.structure import operator_schmidt_values
+from cirq_qudit_synth.synthesis.gate_list import Entangler, GateList
+from cirq_qudit_synth.synthesis.numerical.ansatz import Ansatz, Link, Point
+from cirq_qudit_synth.synthesis.numerical.search import Goal, Search, generic_count
+from cirq_qudit_synth.synthesis.numerical.workers import run_jobs
+from cirq_qudit_synth.synthesis.settings import Settings
+
+_ROUNDING = 1e-13
+# Jobs are cut the same way with and without an executor, so that both give the same circuit.
+_EQUATIONS_PER_JOB = 1400
+
+
+def largest_fitted_size(level: int) -> int:
+    """The size of the largest unitary that a level fits."""
+    return {2: 16, 3: 36}.get(level, 0)
+
+
+def is_fittable(dims: Dims, columns: int, level: int) -> bool:
+    """Whether a level fits this many columns: no more equations than its largest unitary has."""
+    size, largest = math.prod(dims), largest_fitted_size(level)
+    return len(dims) > 1 and (
+        size <= largest or (2 * size * columns <= largest**2 and size <= 7 * largest)
+    )
+
+
+def schmidt_goals(
+    stack: Array, dims: Dims, links: tuple[Link, ...], limits: Sequence[int]
+) -> list[Goal]:
+    """What the operator Schmidt values across each wire say about each unitary."""
+    widest = max(
+        2
+        if e.matrix is None
+        else _rank(operator_schmidt_values(e.matrix[None], (dims[c], dims[t]), 0))[0]
+        for (c, t), e in links
+    )
+    values = [
+        operator_schmidt_values(stack, dims, w) for w in range(1 if len(dims) == 2 else len(dims))
+    ]
+    # An entangler multiplies the rank across its two wires by at most its own.
+    needs = np.ceil(np.log([_rank(v) for v in values]) / math.log(max(widest, 2)) - 1e-9)
+    floors = np.maximum(needs.max(axis=0), np.ceil(needs.sum(axis=0) / 2)).astype(int)
+    low_rank = (_rank(values[0]) < values[0].shape[1]) & (len(dims) == 2)
+    symmetric = np.any([(-np.diff(v) < 1e-9).any(axis=1) for v in values], axis=0)
+    return list(map(Goal, limits, floors.tolist(), low_rank.tolist(), symmetric.tolist()))
+
+
+def _rank(values: Array) -> Array:
+    return (values > 1e-11).sum(axis=1)
+
+
+def fitted_lists(
+    targets: Array,
+    dims: Dims,
+    links: tuple[Link, ...],
+    goals: Sequence[Goal],
+    settings: Settings,
+    distance: float = 0.0,
+) -> dict[int, GateList]:
+    """Circuits below their goal's limit for those targets, by index, for which one was found.
+
+    Targets have shape (stack, N, m). With a `distance`, a circuit may miss its target by that much
+    in the Frobenius norm divided by √m. Every circuit is multiplied out before it is returned.
+    """
+    size, columns = targets.shape[1:]
+    generic = generic_count(dims, links, columns)
+    if generic is None:
+        return {}
+    tolerance = max(settings.tolerance, _ROUNDING * size, distance * math.sqrt(columns))
+    unlabelled = tuple((pair, Entangler(entangler.matrix)) for pair, entangler in links)
+    search = Search(
+        dims, unlabelled, generic, tolerance, settings.level, settings.seed, distance > 0
+    )
+    hopeful = [index for index, goal in enumerate(goals) if search.is_hopeful(goal)]
+    if not hopeful:
+        return {}
+    length = max(1, _EQUATIONS_PER_JOB // (size * max(columns, 4)) if size <= 16 else 1)
+    chunks = [hopeful[start : start + length] for start in range(0, len(hopeful), length)]
+    jobs = [
+        partial(search.run, targets[chunk], [goals[index] for index in chunk]) for chunk in chunks
+    ]
+    found: dict[int, tuple[int, Point]] = {}
+    with settings.progress_bar(f"Fitting blocks on {dims}", len(hopeful), "block") as bar:
+        for job, results in run_jobs(jobs, settings.executor):
+            found.update({chunks[job][place]: result for place, result in results.items()})
+            bar.update(len(chunks[job]))
+    indices, lists = sorted(found), {}
+    for count, members in group_indices(found[index][0] for index in indices).items():
+        chosen = [indices[member] for member in members]
+        point = [np.stack(slot) for slot in zip(*(found[index][1] for index in chosen))]
+        stacked = Ansatz(dims, links, count, columns).gate_list(point)
+        products = stacked.apply(
+            np.broadcast_to(np.eye(size, columns), (len(chosen), size, columns))
+        )
+        exact = np.linalg.norm(products - targets[chosen], axis=(1, 2)) <= tolerance + _ROUNDING
+        lists.update(
+            {i: gates for i, gates, ok in zip(chosen, stacked.unstack(len(chosen)), exact) if ok}
+        )
+    return lists

@@ -1,0 +1,171 @@
+"""Which entangler counts to try, and from how many starts. The effort is bounded and seeded."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from scipy.linalg import lapack
+
+from cirq_qudit_synth.linalg.arrays import Array, Dims, group_indices
+from cirq_qudit_synth.synthesis.lower_bound import parameters_added
+from cirq_qudit_synth.synthesis.numerical.ansatz import Ansatz, Link, Point
+from cirq_qudit_synth.synthesis.numerical.blas_threads import single_threaded
+from cirq_qudit_synth.synthesis.numerical.fit import fit
+
+# Yields (count, starts) and is told whether a start succeeded.
+_Strategy: TypeAlias = Generator[tuple[int, int], bool, None]
+
+_generic_counts: dict[object, int | None] = {}
+
+
+class Goal(NamedTuple):
+    """What is known about one target.
+
+    Attributes:
+        limit: Only circuits with fewer entanglers than this are wanted.
+        floor: No circuit has fewer than this.
+        low_rank: Its operator Schmidt rank is not full, so a very short circuit may exist.
+        symmetric: Its operator Schmidt values repeat, so it may need less than a generic one.
+    """
+
+    limit: int
+    floor: int = 0
+    low_rank: bool = False
+    symmetric: bool = False
+
+
+@dataclass(frozen=True)
+class Search:
+    """A search for circuits on some links. It holds only arrays and numbers, so it can be sent.
+
+    Attributes:
+        generic: The count at which a generic target can be reached.
+        tolerance: The Frobenius error that counts as success.
+        approximate: Whether that error is large enough for every count to be worth a try.
+    """
+
+    dims: Dims
+    links: tuple[Link, ...]
+    generic: int
+    tolerance: float
+    level: int
+    seed: int
+    approximate: bool = False
+
+    def is_hopeful(self, goal: Goal) -> bool:
+        """Whether any fit would be tried."""
+        return next(self._strategy(goal, 1), None) is not None
+
+    def run(self, targets: Array, goals: list[Goal]) -> dict[int, tuple[int, Point]]:
+        """The count and the gates of the best circuit for each target, by index, that has one."""
+        size, columns = targets.shape[1:]
+        strategies = [self._strategy(goal, size * columns) for goal in goals]
+        requests = {index: next(strategy, None) for index, strategy in enumerate(strategies)}
+        used = dict.fromkeys(requests, 0)
+        best = {}
+        with single_threaded():
+            while waiting := [(index, request) for index, request in requests.items() if request]:
+                for count, members in group_indices(request[0] for _, request in waiting).items():
+                    tries = [
+                        (index, used[index] + start)
+                        for index, (_, starts) in (waiting[member] for member in members)
+                        for start in range(starts)
+                    ]
+                    solved = self._attempt(count, targets, tries)
+                    for index, (_, starts) in (waiting[member] for member in members):
+                        used[index] += starts
+                        if index in solved:
+                            best[index] = count, solved[index]
+                        try:
+                            requests[index] = strategies[index].send(index in solved)
+                        except StopIteration:
+                            requests[index] = None
+        return best
+
+    def _attempt(
+        self, count: int, targets: Array, tries: list[tuple[int, int]]
+    ) -> dict[int, Point]:
+        """Fits each (target, start number), and returns the best success of each target."""
+        ansatz = Ansatz(self.dims, self.links, count, targets.shape[2])
+        starts = {
+            number: ansatz.random_point(np.random.default_rng([self.seed, count, number]))
+            for number in {number for _, number in tries}
+        }
+        point = [np.concatenate(slot) for slot in zip(*(starts[number] for _, number in tries))]
+        patience = 12 if count >= self.generic else 5
+        point, errors = fit(ansatz, targets[[index for index, _ in tries]], point, patience)
+        return {
+            tries[place][0]: [gates[place] for gates in point]
+            for place in np.argsort(-errors, kind="stable")
+            if errors[place] <= self.tolerance
+        }
+
+    def _strategy(self, goal: Goal, equations: int) -> _Strategy:
+        effort = (4 if self.level > 2 else 1) * min(1.0, 81 / equations)
+        if self.approximate:
+            low, high = 0, goal.limit
+            while low < high:
+                middle = (low + high) // 2
+                success = yield middle, math.ceil(4 * effort)
+                low, high = (low, middle) if success else (middle + 1, high)
+            return
+        best, tried = goal.limit, goal.floor - 1
+        if goal.low_rank:
+            # Short circuits have many local minima, but each start is cheap.
+            for tried in range(goal.floor, min(goal.floor + 2, self.generic, best)):
+                for _ in range(2):
+                    if (yield tried, max(4, math.ceil(8 * effort))):
+                        return
+        for extra in (0, 1, 2, 4, 8, 16, 32):
+            rounds = (1, 1) if extra else (1, 1, 1, 1, math.ceil(4 * effort))
+            for starts in rounds if self.generic + extra < best else ():
+                if (yield self.generic + extra, starts):
+                    best = self.generic + extra
+                    break
+        if goal.symmetric and best <= self.generic:
+            while best - 1 > tried and (yield best - 1, math.ceil(6 * effort)):
+                best -= 1
+
+
+def links_key(links: tuple[Link, ...]) -> object:
+    """A hashable value that is equal for links with equal wires and matrices."""
+    return tuple((pair, None if e.matrix is None else e.matrix.tobytes()) for pair, e in links)
+
+
+def generic_count(dims: Dims, links: tuple[Link, ...], columns: int) -> int | None:
+    """The least count at which the Jacobian has full rank, or None if it never has."""
+    key = dims, links_key(links), columns
+    if key not in _generic_counts:
+        with single_threaded():
+            _generic_counts[key] = _count_by_rank(dims, links, columns)
+    return _generic_counts[key]
+
+
+def _count_by_rank(dims: Dims, links: tuple[Link, ...], columns: int) -> int | None:
+    wanted = 2 * math.prod(dims) * columns - columns**2
+    gain = max(
+        parameters_added(dims[c], dims[t])
+        if entangler.matrix is None
+        else dims[c] ** 2 + dims[t] ** 2 - 2
+        for (c, t), entangler in links
+    )
+    count, rank, last_rise = 0, sum(d * d - 1 for d in dims) + 1, 0
+    while True:
+        count += max(1, -((rank - wanted) // gain))
+        ansatz = Ansatz(dims, links, count, columns)
+        jacobian = ansatz.empty_jacobian(1, np.float64)
+        ansatz.write_jacobian(
+            ansatz.evaluate(ansatz.random_point(np.random.default_rng(0))), jacobian
+        )
+        reached = lapack.dpstrf((jacobian[0].T @ jacobian[0]).T, tol=1e-10, lower=True)[2]
+        if reached >= wanted:
+            return count
+        if reached > rank or not last_rise:
+            last_rise = count
+        elif count - last_rise > 2 * len(links):
+            return None
+        rank = reached

@@ -1,0 +1,216 @@
+"""One compilation: operations in, one gate list in the middle, a circuit out."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+
+import cirq
+import numpy as np
+
+from cirq_qudit_synth.gates import CIncGate, UnitaryGate
+from cirq_qudit_synth.gates.base import QuditGate
+from cirq_qudit_synth.gates.emission import Wiring
+from cirq_qudit_synth.linalg.arrays import Wires, read_only
+from cirq_qudit_synth.synthesis.gate_list import CINC, Action, Barrier, Entangler, GateList
+from cirq_qudit_synth.transformers.classification import (
+    is_bare_matrix,
+    is_lowered,
+    is_qudit_pauli,
+    own_gate,
+    passes_through,
+)
+from cirq_qudit_synth.transformers.diagonal_merging import merged_diagonals
+from cirq_qudit_synth.transformers.expansion import expanded, with_classical_controls
+from cirq_qudit_synth.transformers.methods import SynthesisRequest
+from cirq_qudit_synth.transformers.methods.default import AUTO, NUMERICAL
+from cirq_qudit_synth.transformers.operation_cache import OperationCache, operation_key
+from cirq_qudit_synth.transformers.optimization import optimized
+from cirq_qudit_synth.transformers.options import Options
+from cirq_qudit_synth.transformers.qudits import check_qudits
+from cirq_qudit_synth.transformers.reading import matrix_of
+from cirq_qudit_synth.transformers.requests import (
+    check_job_size,
+    check_method_output,
+    method_operations,
+)
+
+
+class Compilation:
+    """A gate list on some qudits, then the options' ancillas, then whatever decompositions add."""
+
+    def __init__(self, qudits: Sequence[cirq.Qid], options: Options) -> None:
+        if options.ancillas:
+            check_qudits([*qudits, *options.ancillas])
+        self.options = options
+        self.wiring = Wiring([*qudits, *options.ancillas])
+        self.gates = GateList(qudit.dimension for qudit in self.wiring.qudits)
+        self._given = range(len(qudits))
+        self._ancillas = tuple(range(len(qudits), len(self.gates.dims)))
+        self._wires = {qudit: wire for wire, qudit in enumerate(self.wiring.qudits)}
+        self._cache = OperationCache(options.settings, self.gates.dims_of(self._ancillas))
+        self._by_matrix: dict[object, GateList] = {}
+
+    def lower(self, operations: Iterable[cirq.Operation], *, merge_diagonals: bool = True) -> None:
+        """Adds any operations in closed form. At level 0 nothing merges between operations."""
+        options, level = self.options, self.options.settings.level
+        listed = list(expanded(operations, options))
+        if level and merge_diagonals:
+            listed = merged_diagonals(listed, options, self._cache)
+        if options.method in (AUTO, NUMERICAL):
+            self._cache.prepare(op for op in listed if not options.ignores(op))
+        with options.settings.progress_bar("Lowering", len(listed), "op") as bar:
+            for operation in listed:
+                self._lower(operation)
+                if not level:
+                    self.gates.seal()
+                options.settings.check_size(len(self.gates), "The circuit so far")
+                bar.update()
+
+    def read(
+        self,
+        operations: Iterable[cirq.Operation],
+        opens: Callable[[cirq.Operation], bool] = lambda _: False,
+    ) -> None:
+        """Adds CINC and one-qudit gates as they are. Others are lowered if `opens`, or kept."""
+        for operation in operations:
+            wires = self._wires_of(operation)
+            if self.options.ignores(operation):
+                self.keep(operation)
+            elif self._add_elementary(operation, wires):
+                pass
+            elif opens(operation):
+                self._add_lowered(operation, wires, self._cache.gates(operation))
+            else:
+                self.keep(operation)
+
+    def keep(self, operation: cirq.Operation) -> None:
+        """Adds an operation that comes out unchanged."""
+        self.gates.append(self._wires_of(operation), Barrier(operation))
+
+    def synthesize(self, request: SynthesisRequest) -> GateList:
+        """The options' method on one request, as a list on its qudits and then its ancillas."""
+        method = self.options.method
+        method.check(request.task, request.dims)
+        result = method.synthesize(request)
+        if isinstance(result, GateList):
+            return result
+        # The method has had its turn with the ancillas, which its operations may hold dirty.
+        options = replace(
+            self.options.exact(), method=AUTO, ancillas=(), context=cirq.TransformerContext()
+        )
+        inner = Compilation([*request.qudits, *request.ancillas], options)
+        inner.lower(method_operations(method.name, result, request), merge_diagonals=False)
+        check_method_output(method.name, inner.gates, request)
+        return inner.gates
+
+    def optimize(self) -> None:
+        """Runs the level's passes."""
+        self.gates = optimized(self.gates, self.options)
+
+    def circuit(self) -> cirq.Circuit:
+        """The circuit, on every given qudit and on the ancillas that were used."""
+        return self.wiring.circuit(self.gates, self._given, self.options.settings)
+
+    def _wires_of(self, operation: cirq.Operation) -> Wires:
+        for qudit in operation.qubits:
+            if qudit not in self._wires:
+                self._wires[qudit] = len(self._wires)
+                self.wiring.qudits.append(qudit)
+                self.gates.dims += (qudit.dimension,)
+        return tuple(map(self._wires.__getitem__, operation.qubits))
+
+    def _lower(self, operation: cirq.Operation) -> None:
+        wires, inner = self._wires_of(operation), operation.untagged
+        if self.options.ignores(operation):
+            self.keep(operation)
+        elif self._add_elementary(operation, wires):
+            pass
+        elif isinstance(inner, cirq.ClassicallyControlledOperation):
+            for part in self._alone(inner.without_classical_controls()):
+                self.keep(with_classical_controls(part, inner).with_tags(*operation.tags))
+        elif isinstance(inner, cirq.CircuitOperation):
+            self.keep(self._lowered_inside(inner).with_tags(*operation.tags))
+        elif passes_through(operation) or (
+            is_lowered(operation) and cirq.is_parameterized(operation)
+        ):
+            self.keep(operation)
+        elif is_bare_matrix(own_gate(operation)) and self.options.method not in (AUTO, NUMERICAL):
+            self._add_lowered(operation, wires, self._by_method(operation))
+        else:
+            self._add_lowered(operation, wires, self._cache.gates(operation))
+
+    def _add_elementary(self, operation: cirq.Operation, wires: Wires) -> bool:
+        """Adds a canonical CINC, a one-qudit unitary or a global phase, and says if it was one."""
+        gate = own_gate(operation)
+        action: Action
+        if isinstance(gate, CIncGate) and gate.is_canonical:
+            action = Entangler() if operation.tags else CINC
+        elif isinstance(gate, UnitaryGate) and len(wires) == 1:
+            action = gate.matrix
+        elif (
+            len(wires) > 1
+            or gate is None
+            or passes_through(operation)
+            or not cirq.has_unitary(gate)
+        ):
+            return False
+        elif isinstance(gate, QuditGate):
+            action = cirq.unitary(gate)
+        else:
+            action = matrix_of(operation, self.options.settings)
+            if not wires:
+                self.gates.phase += float(np.angle(action.item()))
+                return True
+            # A matrix that had to be repaired is no longer this gate's.
+            if is_qudit_pauli(gate) or not np.array_equal(action, cirq.unitary(gate)):
+                gate = None
+        if action is not CINC:
+            self.wiring.remember(action, gate, operation.tags)
+        self.gates.append(wires, action)
+        return True
+
+    def _add_lowered(self, operation: cirq.Operation, wires: Wires, part: GateList) -> None:
+        if operation.tags:
+            part = self.wiring.inherit_tags(part, operation.tags)
+        self.gates.extend(part, wires + self._ancillas)
+
+    def _by_method(self, operation: cirq.Operation) -> GateList:
+        key, options = operation_key(operation), self.options
+        if key not in self._by_matrix:
+            dims = cirq.qid_shape(operation)
+            check_job_size("unitary", dims, math.prod(dims), options)
+            matrix = read_only(matrix_of(operation, options.settings))
+            request = SynthesisRequest(
+                "unitary", matrix, operation.qubits, options.ancillas, options.settings
+            )
+            self._by_matrix[key] = self.synthesize(request)
+        return self._by_matrix[key]
+
+    def _compiled(
+        self, qudits: Sequence[cirq.Qid], operations: Iterable[cirq.Operation]
+    ) -> Compilation:
+        inner = Compilation(qudits, self.options.exact())
+        inner._cache, inner._by_matrix = self._cache, self._by_matrix
+        inner.lower(operations)
+        inner.optimize()
+        return inner
+
+    def _alone(self, operation: cirq.Operation) -> list[cirq.Operation]:
+        inner = self._compiled(operation.qubits, [operation])
+        return inner.wiring.operations(inner.gates)
+
+    def _lowered_inside(self, operation: cirq.CircuitOperation) -> cirq.CircuitOperation:
+        """The subcircuit's maps and inversion are applied first, so that its gates are final."""
+        body = operation.circuit.unfreeze().transform_qubits(
+            lambda q: operation.qubit_map.get(q, q)
+        )
+        body = cirq.resolve_parameters(body, operation.param_resolver, recursive=False)
+        repetitions = operation.repetitions
+        if not cirq.is_parameterized(repetitions) and repetitions < 0:
+            body, repetitions = cirq.inverse(body), -repetitions
+        lowered = self._compiled(operation.qubits, body.all_operations()).circuit().freeze()
+        return operation.replace(
+            circuit=lowered, repetitions=repetitions, qubit_map={}, param_resolver={}
+        )

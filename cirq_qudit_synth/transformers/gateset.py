@@ -1,0 +1,109 @@
+"""The gateset for `cirq.optimize_for_target_gateset`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from typing import Any
+
+import cirq
+
+from cirq_qudit_synth.gates import CIncGate
+from cirq_qudit_synth.gates.base import NAMESPACE
+from cirq_qudit_synth.gates.serialization import register_json
+from cirq_qudit_synth.synthesis.settings import DEFAULT_ATOL, DEFAULT_MAX_OPERATIONS
+from cirq_qudit_synth.transformers.classification import is_lowered
+from cirq_qudit_synth.transformers.methods import SynthesisMethod
+from cirq_qudit_synth.transformers.options import options_among
+from cirq_qudit_synth.transformers.transpilation import transpile
+
+
+class CIncTargetGateset(cirq.CompilationTargetGateset):
+    """The canonical CINC and one-qudit gates, or the gates of a `target`.
+
+    `cirq.optimize_for_target_gateset` with it does what `transpile` does with the same options.
+    `progress` and `executor` do not change the result, and are not part of its value or its JSON.
+    """
+
+    def __init__(
+        self,
+        *,
+        method: str | SynthesisMethod = "auto",
+        optimization_level: int = 2,
+        target: Any = None,
+        atol: float = DEFAULT_ATOL,
+        seed: int | None = 0,
+        progress: bool | None = None,
+        executor: Executor | None = None,
+        max_infidelity: float | None = None,
+        max_operations: int = DEFAULT_MAX_OPERATIONS,
+        ancillas: Sequence[cirq.Qid] = (),
+    ) -> None:
+        options = options_among(locals())
+        options.method.check("unitary")
+        super().__init__(CIncGate, name="CIncTargetGateset")
+        self._value: dict[str, Any] = {
+            "method": method,
+            "optimization_level": options.settings.level,
+            "target": target,
+            "atol": atol,
+            "seed": options.settings.seed,
+            "max_infidelity": max_infidelity,
+            "max_operations": options.settings.max_operations,
+            "ancillas": options.ancillas,
+        }
+        self._transpile = cirq.create_transformer_with_kwargs(
+            transpile, progress=progress, executor=executor, **self._value
+        )
+
+    @property
+    def num_qubits(self) -> int:
+        """The most qudits that a gate of the set acts on."""
+        return 2
+
+    @property
+    def preprocess_transformers(self) -> list[cirq.TRANSFORMER]:
+        """`transpile`, which sees large gates whole and may add ancillas at this stage."""
+        return [self._transpile]
+
+    @property
+    def postprocess_transformers(self) -> list[cirq.TRANSFORMER]:
+        """None: Cirq's own are for qubits, and drop the global phase."""
+        return []
+
+    def decompose_to_target_gateset(self, op: cirq.Operation, moment_idx: int) -> cirq.OP_TREE:
+        """One operation as gates of the set."""
+        if self._validate_operation(op):
+            return NotImplemented
+        return list(self._transpile(cirq.Circuit(op)).all_operations())
+
+    def _validate_operation(self, op: cirq.Operation) -> bool:
+        if isinstance(op.untagged, cirq.CircuitOperation):
+            return self.validate(op.untagged.circuit)
+        return is_lowered(op)
+
+    def __contains__(self, item: cirq.Gate | cirq.Operation) -> bool:
+        if isinstance(item, cirq.Gate):
+            item = item.on(*cirq.LineQid.for_gate(item))
+        return self._validate_operation(item)
+
+    def _value_equality_values_(self) -> Any:
+        return tuple(self._value.items())
+
+    def __repr__(self) -> str:
+        listed = ", ".join(f"{name}={value!r}" for name, value in self._value.items())
+        return f"{NAMESPACE}.CIncTargetGateset({listed})"
+
+    @classmethod
+    def _json_namespace_(cls) -> str:
+        return NAMESPACE
+
+    def _json_dict_(self) -> dict[str, Any]:
+        return dict(self._value)
+
+    @classmethod
+    def _from_json_dict_(cls, cirq_type: str = "", **fields: Any) -> CIncTargetGateset:  # type: ignore[override]
+        return cls(**fields)
+
+
+register_json(CIncTargetGateset)

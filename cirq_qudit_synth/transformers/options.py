@@ -1,0 +1,105 @@
+"""The options that all entry points share, checked once."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import cirq
+
+from cirq_qudit_synth.linalg.validation import as_integer, as_real
+from cirq_qudit_synth.synthesis.settings import DEFAULT_ATOL, DEFAULT_MAX_OPERATIONS, Settings
+from cirq_qudit_synth.transformers.methods import SynthesisMethod, find_method
+from cirq_qudit_synth.transformers.qudits import check_qudits
+
+_LEAST_ATOL = 1e-13
+_LARGEST_ATOL = 1e-3
+
+
+@dataclass(frozen=True)
+class Options:
+    """What one call was asked to do."""
+
+    settings: Settings
+    method: SynthesisMethod
+    target: Any = None
+    ancillas: tuple[cirq.Qid, ...] = ()
+    qubit_manager: cirq.QubitManager | None = None
+    context: cirq.TransformerContext = field(default_factory=cirq.TransformerContext)
+
+    def ignores(self, operation: cirq.Operation) -> bool:
+        """Whether the operation has one of the context's `tags_to_ignore`."""
+        tags = operation.tags
+        return bool(tags) and any(tag in self.context.tags_to_ignore for tag in tags)
+
+    def exact(self) -> Options:
+        """The options for a part that is compiled alone, and so has no share of the infidelity."""
+        return replace(self, settings=replace(self.settings, max_infidelity=0.0))
+
+
+def checked_options(
+    *,
+    method: str | SynthesisMethod = "auto",
+    optimization_level: int = 2,
+    target: Any = None,
+    atol: float = DEFAULT_ATOL,
+    seed: int | None = 0,
+    progress: bool | None = None,
+    executor: Executor | None = None,
+    max_infidelity: float | None = None,
+    max_operations: int = DEFAULT_MAX_OPERATIONS,
+    ancillas: Sequence[cirq.Qid] = (),
+    qubit_manager: cirq.QubitManager | None = None,
+    context: cirq.TransformerContext | None = None,
+) -> Options:
+    """Raises `ValueError` or `TypeError` for a bad option. See `synthesize_unitary` for each."""
+    chosen = find_method(method)
+    level = as_integer(optimization_level, "optimization_level")
+    if not 0 <= level <= 3:
+        raise ValueError(f"optimization_level must be 0, 1, 2 or 3, not {level}.")
+    if not _LEAST_ATOL <= as_real(atol, "atol") <= _LARGEST_ATOL:
+        raise ValueError(f"atol must be from {_LEAST_ATOL:g} to {_LARGEST_ATOL:g}, not {atol}.")
+    infidelity = 0.0 if max_infidelity is None else as_real(max_infidelity, "max_infidelity")
+    if not 0 <= infidelity < 1:
+        raise ValueError(f"max_infidelity must be at least 0 and below 1, not {max_infidelity}.")
+    if infidelity and chosen.fit_levels[level] < 2:
+        raise ValueError(
+            f"max_infidelity needs numerical fits, which method {chosen.name!r} does not make at "
+            f"optimization_level={level}."
+        )
+    if progress not in (None, True, False):
+        raise TypeError(f"progress must be True, False or None, not {progress!r}.")
+    for name, value, kind in (
+        ("executor", executor, Executor),
+        ("qubit_manager", qubit_manager, cirq.QubitManager),
+        ("context", context, cirq.TransformerContext),
+    ):
+        if value is not None and not isinstance(value, kind):
+            raise TypeError(f"{name} must be of type {kind.__name__}, not {value!r}.")
+    if target is not None:
+        raise TypeError(f"target must be a Target, not {target!r}.")
+    if not isinstance(ancillas, Sequence):
+        raise TypeError(f"ancillas must be a sequence of cirq.Qid, not {ancillas!r}.")
+    check_qudits(ancillas)
+    settings = Settings(
+        level=level,
+        tolerance=atol / 100,
+        max_operations=as_integer(max_operations, "max_operations", 1),
+        seed=0 if seed is None else as_integer(seed, "seed", 0),
+        max_infidelity=infidelity,
+        executor=executor,
+        progress=progress,
+    )
+    context = context or cirq.TransformerContext()
+    return Options(settings, chosen, target, tuple(ancillas), qubit_manager, context)
+
+
+_OPTION_NAMES = frozenset(inspect.signature(checked_options).parameters)
+
+
+def options_among(arguments: Mapping[str, Any]) -> Options:
+    """The checked options among the arguments of an entry point, which spells each of them out."""
+    return checked_options(**{name: arguments[name] for name in _OPTION_NAMES & arguments.keys()})

@@ -1,0 +1,98 @@
+"""Whole circuits, and single operations for `cirq.decompose`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any
+
+import cirq
+
+from cirq_qudit_synth.gates.decomposition import borrowed_ancillas
+from cirq_qudit_synth.gates.emission import collector_paused
+from cirq_qudit_synth.synthesis.settings import DEFAULT_ATOL, DEFAULT_MAX_OPERATIONS
+from cirq_qudit_synth.transformers.classification import is_lowered
+from cirq_qudit_synth.transformers.compilation import Compilation
+from cirq_qudit_synth.transformers.methods import SynthesisMethod
+from cirq_qudit_synth.transformers.options import Options, checked_options, options_among
+from cirq_qudit_synth.transformers.qudits import check_qudits, circuit_qudits
+
+
+@cirq.transformer
+def transpile(
+    circuit: cirq.AbstractCircuit,
+    *,
+    context: cirq.TransformerContext | None = None,
+    method: str | SynthesisMethod = "auto",
+    optimization_level: int = 2,
+    target: Any = None,
+    atol: float = DEFAULT_ATOL,
+    seed: int | None = 0,
+    progress: bool | None = None,
+    executor: Executor | None = None,
+    max_infidelity: float | None = None,
+    max_operations: int = DEFAULT_MAX_OPERATIONS,
+    ancillas: Sequence[cirq.Qid] = (),
+    qubit_manager: cirq.QubitManager | None = None,
+) -> cirq.Circuit:
+    """A circuit of CINC and one-qudit gates with the same action on the same qudits.
+
+    Measurements, resets, waits and noise channels pass through in order. Classical controls and
+    tags go to the gates that an operation becomes; a tag is lost when its gate merges with others.
+    Symbols stay where there is a closed form for them.
+
+    Operations with one of `context.tags_to_ignore` are left alone. Subcircuits are unrolled, or
+    with `context.deep` compiled in place. `method` applies to gates that are bare matrices. The
+    other options are those of `synthesize_unitary`.
+
+    Raises:
+        ValueError: A symbol has no closed form, a qudit has two dimensions, an option has a bad
+            value, or the job is too large.
+        TypeError: An operation has no unitary and no decomposition, or an argument has the wrong
+            type.
+    """
+    options = options_among(locals())
+    options.method.check("unitary")
+
+    def work(compilation: Compilation) -> None:
+        compilation.lower(circuit.all_operations())
+        compilation.optimize()
+
+    return rewritten(circuit, options, work)
+
+
+def rewritten(
+    circuit: cirq.AbstractCircuit, options: Options, work: Callable[[Compilation], None]
+) -> cirq.Circuit:
+    """The circuit that `work` leaves in a compilation on the qudits of `circuit`."""
+    qudits = circuit_qudits(circuit)
+    widest = max((op.qubits for op in circuit.all_operations()), key=len, default=())
+    with collector_paused(), borrowed_ancillas(options.qubit_manager, widest) as borrowed:
+        ancillas = (*options.ancillas, *(ancilla for ancilla in borrowed if ancilla not in qudits))
+        compilation = Compilation(qudits, replace(options, ancillas=ancillas))
+        work(compilation)
+        result = compilation.circuit()
+    # Circuits have tags from Cirq 1.7 on.
+    tags = getattr(circuit, "tags", ())
+    return result.with_tags(*tags) if tags else result
+
+
+def decompose_operation(
+    operation: cirq.Operation, *, context: cirq.DecompositionContext | None = None
+) -> cirq.OP_TREE:
+    """Lowers any operation at level 1; the `intercepting_decomposer` for `cirq.decompose`.
+
+    Use it with `keep=is_lowered`. Ancillas come from the context's qubit manager, if the caller
+    gave one.
+    """
+    if not isinstance(operation, cirq.Operation) or is_lowered(operation):
+        return NotImplemented
+    check_qudits(operation.qubits)
+    manager = None if context is None else context.qubit_manager
+    with collector_paused(), borrowed_ancillas(manager, operation.qubits) as ancillas:
+        options = checked_options(optimization_level=1, ancillas=ancillas, qubit_manager=manager)
+        compilation = Compilation(operation.qubits, options)
+        compilation.lower([operation])
+        compilation.optimize()
+        return compilation.wiring.operations(compilation.gates)
