@@ -1,5 +1,7 @@
 """The qudit transpiler for Cirq: exact circuits of CINC and one-qudit gates, or of pulses."""
 
+from cirq_qudit_synth import plots
+from cirq_qudit_synth.files import load, save
 from cirq_qudit_synth.gates import (
     CFlipGate,
     CIncGate,
@@ -77,12 +79,15 @@ __all__ = [
     "equivalent",
     "is_lowered",
     "level_passes",
+    "load",
     "lower_bound",
     "lower_operations",
     "max_error",
     "merge_diagonals",
     "merge_one_qudit_gates",
+    "plots",
     "resynthesize_runs",
+    "save",
     "summarize",
     "synthesize_isometry",
     "synthesize_state",

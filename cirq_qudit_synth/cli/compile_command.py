@@ -1,0 +1,160 @@
+"""`qudit-synth compile`."""
+
+import argparse
+import math
+import pathlib
+from collections.abc import Callable
+from typing import Any
+
+import cirq
+import numpy as np
+
+from cirq_qudit_synth import transformers
+from cirq_qudit_synth.cli import inputs
+from cirq_qudit_synth.cli.reporting import MismatchError, diagram, mismatch, print_json, report
+from cirq_qudit_synth.files import save
+from cirq_qudit_synth.files.limits import check_shape
+from cirq_qudit_synth.files.saving import CIRCUIT_SUFFIXES, check_destination
+from cirq_qudit_synth.synthesis.settings import DEFAULT_MAX_OPERATIONS
+from cirq_qudit_synth.transformers.options import checked_options
+from cirq_qudit_synth.transformers.requests import check_job_size
+
+HELP = "compile a unitary, a state, an isometry or a circuit"
+DESCRIPTION = (
+    "Compile a unitary, a state, an isometry or a Cirq circuit into CINC and one-qudit gates, "
+    "check the result, and print its counts and error."
+)
+_SYNTHESIZERS: dict[str, Callable[..., cirq.Circuit]] = {
+    "unitary": transformers.synthesize_unitary,
+    "state": transformers.synthesize_state,
+    "isometry": transformers.synthesize_isometry,
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declares the command's arguments."""
+    source = parser.add_mutually_exclusive_group(required=True)
+    source.add_argument(
+        "file",
+        nargs="?",
+        metavar="FILE",
+        help="a Cirq JSON circuit, or a matrix or state as .npy, .npz, .mat or text",
+    )
+    source.add_argument("--random", action="store_true", help="use a Haar-random unitary instead")
+    parser.add_argument(
+        "--dims",
+        type=inputs.parse_dimensions,
+        metavar="3,3",
+        help="the qudits' dimensions, most significant first; not needed if the file says them "
+        "or the size factors one way only",
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        action="append",
+        default=[],
+        type=pathlib.Path,
+        metavar="OUT",
+        help="write Cirq JSON (.json) or a picture (.png, .svg, .pdf); may be repeated",
+    )
+    _add_synthesis_options(parser)
+    inputs.add_file_options(parser)
+
+
+def _add_synthesis_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("synthesis")
+    group.add_argument(
+        "-O",
+        "--optimization-level",
+        type=int,
+        choices=range(4),
+        default=2,
+        metavar="LEVEL",
+        help="0 closed forms, 1 also structure, 2 also numerical fits (default), 3 larger fits",
+    )
+    group.add_argument(
+        "--method", default="auto", metavar="NAME", help="a name from 'methods' (default: auto)"
+    )
+    group.add_argument(
+        "--seed", type=int, default=0, metavar="N", help="seeds fits and --random (default: 0)"
+    )
+    inputs.add_tolerances(parser, "trade this much infidelity for fewer gates (default: exact)")
+    group.add_argument(
+        "--max-operations",
+        type=int,
+        default=DEFAULT_MAX_OPERATIONS,
+        metavar="N",
+        help=f"refuse a job predicted to be larger (default: {DEFAULT_MAX_OPERATIONS:,})",
+    )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Compiles, checks, and only then writes."""
+    for output in arguments.output:
+        check_destination(output, CIRCUIT_SUFFIXES)
+        if arguments.file and output.exists() and output.samefile(arguments.file):
+            raise ValueError(f"{output} is the input file; write to another")
+    names = ("method", "optimization_level", "atol", "seed", "max_infidelity", "max_operations")
+    options = {name: getattr(arguments, name) for name in names}
+
+    source, dims = _random(arguments, options) if arguments.random else _from_file(arguments)
+    if isinstance(source, cirq.Circuit):
+        task = "circuit"
+        circuit = transformers.transpile(source, **options)
+        summary = _circuit_summary(circuit, source)
+    else:
+        task = inputs.task_of(source)
+        circuit = _SYNTHESIZERS[task](source, dims, **options)
+        summary = transformers.summarize(circuit, source, dims)
+    is_verified = summary.error is not None
+    if is_verified and (cause := mismatch(summary, arguments.atol, arguments.max_infidelity)):
+        raise MismatchError(f"the compiled circuit fails its check, so it is not written: {cause}")
+
+    for output in arguments.output:
+        save(circuit, output)
+    outputs = list(map(str, arguments.output))
+    if arguments.json:
+        job = {"input": task, "method": arguments.method, "level": arguments.optimization_level}
+        print_json(job | summary.to_dict() | {"verified": is_verified, "outputs": outputs})
+    else:
+        print(diagram(circuit), summary, sep="\n\n")
+        if outputs:
+            print(f"\nWrote {', '.join(outputs)}")
+
+
+def _random(
+    arguments: argparse.Namespace, options: dict[str, Any]
+) -> tuple[np.ndarray, tuple[int, ...]]:
+    import scipy.stats
+
+    if arguments.dims is None:
+        raise ValueError("--random needs --dims, such as --dims 3,3")
+    size = math.prod(arguments.dims)
+    # Drawing a large matrix takes long, so the limits come first.
+    check_shape((size, size), arguments.max_bytes)
+    check_job_size("unitary", arguments.dims, size, checked_options(**options))
+    generator = np.random.default_rng(arguments.seed)
+    return scipy.stats.unitary_group.rvs(size, random_state=generator), arguments.dims
+
+
+def _from_file(arguments: argparse.Namespace) -> tuple[cirq.Circuit | np.ndarray, tuple[int, ...]]:
+    contents = inputs.read(arguments.file, arguments)
+    if isinstance(contents.value, cirq.Circuit):
+        dims = contents.dimensions or ()
+        if arguments.dims not in (None, dims):
+            raise ValueError(
+                f"the circuit's qudits have dimensions {inputs.listed(dims)}, "
+                f"not {inputs.listed(arguments.dims)}"
+            )
+        return contents.value, dims
+    dims = arguments.dims or contents.dimensions or inputs.only_dimensions(len(contents.value))
+    return inputs.repaired(contents.value, dims), dims
+
+
+def _circuit_summary(circuit: cirq.Circuit, source: cirq.Circuit) -> transformers.CircuitSummary:
+    """With the error, unless the circuit has noise, symbols or too many qudits to simulate."""
+    try:
+        return transformers.summarize(circuit, source)
+    except ValueError as error:
+        report("warning", f"the result is not verified. {error}")
+        return transformers.summarize(circuit)
