@@ -15,6 +15,7 @@ import pytest
 import scipy.io
 import scipy.sparse
 import sympy
+from gate_samples import SAMPLES
 
 from cirq_qudit_synth.files import load, load_with_dimensions, save
 
@@ -188,6 +189,13 @@ def test_circuits_survive_saving():
     )
     save(circuit, "a.json")
     assert load("a.json") == circuit == cirq.read_json("a.json")
+
+
+def test_every_gate_of_this_package_survives_saving():
+    for gate, _ in SAMPLES:
+        circuit = cirq.Circuit(gate.on(*cirq.LineQid.for_gate(gate)))
+        save(circuit, "a.json")
+        assert load("a.json") == circuit
 
 
 @pytest.mark.parametrize(

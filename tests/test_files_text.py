@@ -13,7 +13,6 @@ from hypothesis.extra.numpy import array_shapes, arrays
 
 from cirq_qudit_synth.files import load, load_with_dimensions
 
-SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 MATRIX = np.array([[0.5 + 0.5j, 0.5 - 0.5j], [-0.5 + 0.5j, -0.5 - 0.5j]])
 ROTATION = [[0.6, -0.8], [0.8, 0.6]]
 PAULI_Y = [[0, -1j], [1j, 0]]
@@ -74,6 +73,7 @@ def assert_loaded(array, expected, atol=1e-14):
         (",|0>,|1>\n|0>,0.6,-0.8\n|1>,0.8,0.6", ROTATION),
         ("```matlab\n[0.6 -0.8; 0.8 0.6]\n```", ROTATION),
         ("0,1\n1,0", [[0, 1], [1, 0]]),
+        ("angle 0.927\n0.6\n0.8", [0.6, 0.8]),
         ("0,6\n0,8", [0.6, 0.8]),
         ("0,6\n0\n-0,8", [0.6, 0, -0.8]),
         ("0.6,0,0.8", [0.6, 0, 0.8]),
@@ -113,6 +113,7 @@ def test_encodings_and_line_ends(write, encoding, newline):
         ("1,0,fine\n0,1,fine", "line 1: 'fine' is not a number"),
         ("a,b,c\n1,0,\n0,1,", "line 2: the entry under 'c' is empty"),
         ("0.6,(0.8)\n0.8,0.6", r"line 1: '\(0.8\)' could be negative"),
+        ("about 0.6\n0.8\n0", "line 1: 'about 0.6' could be a title or the first entry"),
         ("1e999 0", "line 1: '1e999' is not a finite number"),
         ("0 9^9^9^9", "not a finite number"),
         ("0 1/0", "not a finite number"),
@@ -211,7 +212,7 @@ def spelled(matrix, spelling, separator):
     ]
 
 
-@SEEDED
+@settings(max_examples=150)
 @given(
     matrix=matrices,
     spelling=st.sampled_from(SPELLINGS),
@@ -226,7 +227,7 @@ def test_any_table_is_read_exactly(write, matrix, spelling, marks, title, newlin
     np.testing.assert_array_equal(load(write(text, encoding), decimal=decimal), matrix)
 
 
-@SEEDED
+@settings(max_examples=150)
 @given(
     matrix=matrices,
     spelling=st.sampled_from(SPELLINGS),
@@ -242,7 +243,7 @@ def test_any_bracketed_matrix_is_read_exactly(write, matrix, spelling, separator
 PIECES = [*'01.,;\t \n[]{}()+-*/^ijIeE"#%=\\`', "Sqrt", "...", "0.5", "Column 1", "title"]
 
 
-@settings(SEEDED, max_examples=600)
+@settings(max_examples=600)
 @given(st.lists(st.sampled_from(PIECES), max_size=20).map("".join))
 @example("1 *\n")
 def test_any_text_gives_a_finite_array_or_a_parsing_error(write, text):

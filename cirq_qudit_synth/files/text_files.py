@@ -42,6 +42,13 @@ def read_text(text: str, decimal: str | None, max_bytes: int) -> FileContents:
     if len(readings) > 1 and len(plausible) != 1:
         raise _ambiguity(layout, readings)
     array = (plausible or list(readings.values()))[0]
+    if array.ndim == 1 and not plausible and layout.titles and not layout.bracketed:
+        title = layout.titles[-1]
+        if re.search(r"[0-9][.,][0-9]", title.text):
+            raise title.error(
+                f"{shortened(title.text)} could be a title or the first entry; "
+                "start a title with '#'"
+            )
     return array_contents(array, stated_dimensions(text))
 
 
