@@ -50,6 +50,8 @@ def cancel_steps(gates: GateList, tolerance: float) -> GateList:
     stream = _Stream(gates.dims, tolerance)
     for index, (wires, action) in enumerate(entries):
         stream.add(wires, action, index in promising)
+    if not stream.has_merged:
+        return gates
     result = gates.blank()
     result.phase = gates.phase
     stream.write(result)
@@ -119,6 +121,7 @@ class _Stream:
         self._pending: dict[int, Array] = {}
         # Wires on which a merge has just uncovered an earlier gate.
         self._changed: set[int] = set()
+        self.has_merged = False
 
     def add(self, wires: Wires, action: Action, promising: bool) -> None:
         if isinstance(action, np.ndarray):
@@ -128,6 +131,7 @@ class _Stream:
         worth_trying = promising or not self._changed.isdisjoint(wires)
         if worth_trying and _is_step(action) and self._merge(wires):
             self._changed.update(wires)
+            self.has_merged = True
             return
         self._changed.difference_update(wires)
         node = _Node(wires, action, {w: self._pending.pop(w) for w in wires if w in self._pending})

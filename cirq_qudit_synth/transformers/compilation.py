@@ -52,17 +52,20 @@ class Compilation:
         self._cache = OperationCache(options.settings, self.gates.dims_of(self._ancillas))
         self._by_matrix: dict[object, GateList] = {}
 
-    def lower(self, operations: Iterable[cirq.Operation], *, merge_diagonals: bool = True) -> None:
-        """Adds any operations in closed form. At level 0 nothing merges between operations."""
+    def lower(self, operations: Iterable[cirq.Operation], *, plain: bool = False) -> None:
+        """Adds any operations in closed form. At level 0 nothing merges between operations.
+
+        Unless `plain`, diagonals merge first, and parts that are compiled alone are optimised.
+        """
         options, level = self.options, self.options.settings.level
         listed = list(expanded(operations, options))
-        if level and merge_diagonals:
+        if level and not plain:
             listed = merged_diagonals(listed, options, self._cache)
         if options.method in (AUTO, NUMERICAL):
             self._cache.prepare(op for op in listed if not options.ignores(op))
         with options.settings.progress_bar("Lowering", len(listed), "op") as bar:
             for operation in listed:
-                self._lower(operation)
+                self._lower(operation, plain)
                 if not level:
                     self.gates.seal()
                 options.settings.check_size(len(self.gates), "The circuit so far")
@@ -101,7 +104,7 @@ class Compilation:
             self.options.exact(), method=AUTO, ancillas=(), context=cirq.TransformerContext()
         )
         inner = Compilation([*request.qudits, *request.ancillas], options)
-        inner.lower(method_operations(method.name, result, request), merge_diagonals=False)
+        inner.lower(method_operations(method.name, result, request), plain=True)
         check_method_output(method.name, inner.gates, request)
         return inner.gates
 
@@ -121,17 +124,17 @@ class Compilation:
                 self.gates.dims += (qudit.dimension,)
         return tuple(map(self._wires.__getitem__, operation.qubits))
 
-    def _lower(self, operation: cirq.Operation) -> None:
+    def _lower(self, operation: cirq.Operation, plain: bool) -> None:
         wires, inner = self._wires_of(operation), operation.untagged
         if self.options.ignores(operation):
             self.keep(operation)
         elif self._add_elementary(operation, wires):
             pass
         elif isinstance(inner, cirq.ClassicallyControlledOperation):
-            for part in self._alone(inner.without_classical_controls()):
+            for part in self._alone(inner.without_classical_controls(), plain):
                 self.keep(with_classical_controls(part, inner).with_tags(*operation.tags))
         elif isinstance(inner, cirq.CircuitOperation):
-            self.keep(self._lowered_inside(inner).with_tags(*operation.tags))
+            self.keep(self._lowered_inside(inner, plain).with_tags(*operation.tags))
         elif passes_through(operation) or (
             is_lowered(operation) and cirq.is_parameterized(operation)
         ):
@@ -189,19 +192,22 @@ class Compilation:
         return self._by_matrix[key]
 
     def _compiled(
-        self, qudits: Sequence[cirq.Qid], operations: Iterable[cirq.Operation]
+        self, qudits: Sequence[cirq.Qid], operations: Iterable[cirq.Operation], plain: bool
     ) -> Compilation:
         inner = Compilation(qudits, self.options.exact())
         inner._cache, inner._by_matrix = self._cache, self._by_matrix
-        inner.lower(operations)
-        inner.optimize()
+        inner.lower(operations, plain=plain)
+        if not plain:
+            inner.optimize()
         return inner
 
-    def _alone(self, operation: cirq.Operation) -> list[cirq.Operation]:
-        inner = self._compiled(operation.qubits, [operation])
+    def _alone(self, operation: cirq.Operation, plain: bool) -> list[cirq.Operation]:
+        inner = self._compiled(operation.qubits, [operation], plain)
         return inner.wiring.operations(inner.gates)
 
-    def _lowered_inside(self, operation: cirq.CircuitOperation) -> cirq.CircuitOperation:
+    def _lowered_inside(
+        self, operation: cirq.CircuitOperation, plain: bool
+    ) -> cirq.CircuitOperation:
         """The subcircuit's maps and inversion are applied first, so that its gates are final."""
         body = operation.circuit.unfreeze().transform_qubits(
             lambda q: operation.qubit_map.get(q, q)
@@ -210,7 +216,7 @@ class Compilation:
         repetitions = operation.repetitions
         if not cirq.is_parameterized(repetitions) and repetitions < 0:
             body, repetitions = cirq.inverse(body), -repetitions
-        lowered = self._compiled(operation.qubits, body.all_operations()).circuit().freeze()
+        lowered = self._compiled(operation.qubits, body.all_operations(), plain).circuit().freeze()
         return operation.replace(
             circuit=lowered, repetitions=repetitions, qubit_map={}, param_resolver={}
         )

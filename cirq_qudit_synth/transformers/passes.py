@@ -48,9 +48,7 @@ def lower_operations(
     options = replace(
         options, settings=replace(options.settings, level=min(options.settings.level, 1))
     )
-    return rewritten(
-        circuit, options, lambda c: c.lower(circuit.all_operations(), merge_diagonals=False)
-    )
+    return rewritten(circuit, options, lambda c: c.lower(circuit.all_operations(), plain=True))
 
 
 @cirq.transformer(add_deep_support=True)
