@@ -1,0 +1,1 @@
+"""The algorithms of Brennen, Bullock and O'Leary, as sequences of controlled one-qudit gates."""
