@@ -1,5 +1,6 @@
 """The `cirq.Gate` classes, and the one place where a gate list becomes Cirq operations."""
 
+from cirq_qudit_synth.gates.cascaded_entangler import CascadedEntanglerGate
 from cirq_qudit_synth.gates.controlled import ControlledQuditGate
 from cirq_qudit_synth.gates.matrix import DiagonalGate, MultiplexorGate, UnitaryGate
 from cirq_qudit_synth.gates.one_qudit import (
@@ -28,6 +29,7 @@ __all__ = [
     "CPhaseGate",
     "CSumGate",
     "CZGate",
+    "CascadedEntanglerGate",
     "ClockGate",
     "ControlledQuditGate",
     "DiagonalGate",

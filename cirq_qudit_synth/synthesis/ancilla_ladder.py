@@ -45,5 +45,5 @@ def ladders(gates: GateList, condition: Condition) -> Iterator[tuple[GateList, C
 
 
 def useful_ancillas(controls: int, levels: int) -> int:
-    """How many ancillas of one dimension bring that many controls down to one."""
-    return max(0, -((1 - controls) // max(1, levels - 2)))
+    """The ancillas that bring that many controls down to one, and one for a cascaded entangler."""
+    return 1 + max(0, -((1 - controls) // max(1, levels - 2)))

@@ -9,6 +9,8 @@ from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, wrapped
 from cirq_qudit_synth.synthesis.ancilla_ladder import ladders
 from cirq_qudit_synth.synthesis.controlled import Condition
 from cirq_qudit_synth.synthesis.gate_list import GateList
+from cirq_qudit_synth.synthesis.phase_context.blocks import add_jump
+from cirq_qudit_synth.synthesis.phase_context.runs import Jump, find_jumps
 from cirq_qudit_synth.synthesis.phase_polynomial import (
     PhasePolynomial,
     Plan,
@@ -20,6 +22,8 @@ from cirq_qudit_synth.synthesis.walks import Selector, add_closed_walk, closed_w
 
 ALWAYS: tuple[Condition, ...] = ((),)
 _FEW_TERMS = 256
+# A rung always pays while more than four controls are left, so shorter ladders need no plan.
+_LONGEST_LADDERS = 4
 
 
 def add_diagonal(
@@ -49,7 +53,10 @@ def add_diagonal(
                 polynomial[((wires[0], tuple(range(gates.dims[wires[0]]))),)] = polynomial.pop(())
             plans[:0] = [plan_polynomial(polynomial, gates.dims, tolerance)]
             plans += _plans_with_ancillas(gates, polynomial, tolerance)
-    cheapest_plan(plans).run(gates)
+    best = cheapest_plan(plans)
+    if gates.clean and angles.ndim == len(wires) > 1:
+        best = _plan_phase_context(gates, wires, angles, tolerance, conditions, best.cost) or best
+    best.run(gates)
 
 
 def diagonal_cost(dims: Dims) -> int:
@@ -135,7 +142,7 @@ def _plans_with_ancillas(
     if not gates.clean or not entangling:
         return
     shared = set.intersection(*entangling)
-    for ladder, shorter in ladders(gates, tuple(sorted(shared))):
+    for ladder, shorter in list(ladders(gates, tuple(sorted(shared))))[-_LONGEST_LADDERS:]:
         reduced = {
             tuple(sorted({*term, *shorter} - (shared - {*shorter})))
             if len(term) > 1
@@ -149,6 +156,30 @@ def _plans_with_ancillas(
                 Plan(ladder.count, [partial(_add_inverse, other=ladder)]),
             ]
         )
+
+
+def _plan_phase_context(
+    gates: GateList,
+    wires: Wires,
+    angles: Array,
+    tolerance: float,
+    conditions: Sequence[Condition],
+    to_beat: int,
+) -> Plan | None:
+    """Cascaded entanglers between runs of equal phases, if they take under `to_beat` CINC."""
+    jumps = find_jumps(angles.ravel(), tolerance, to_beat // 2)
+    if jumps is None:
+        return None
+    blocks, first = gates.blank(), float(angles.flat[0])
+    if tuple(conditions) == ALWAYS:
+        blocks.phase = first
+    elif abs(wrapped(first)) > tolerance:
+        jumps.append(Jump(angles.size, first))
+    for jump in jumps:
+        add_jump(blocks, wires, jump, conditions)
+        if blocks.count >= to_beat:
+            return None
+    return Plan(blocks.count, [partial(GateList.extend, other=blocks)])
 
 
 def _add_inverse(gates: GateList, other: GateList) -> None:
