@@ -89,6 +89,12 @@ def test_outcomes_are_read_in_the_qudits_own_bases_and_order():
         assert estimate == pytest.approx((index, 0))
 
 
+def test_qudits_whose_levels_cirq_cannot_record_are_refused():
+    assert expectation_value(np.diag(np.arange(128)), np.eye(128)[127], (128,)).value == 127
+    with pytest.raises(ValueError, match="at most 128 levels, not 129"):
+        expectation_value(np.eye(129), np.eye(129)[0], (129,))
+
+
 def test_circuits_with_further_qudits_and_noise():
     a, b = line((3, 3))
     operator = HERMITIAN[:3, :3]

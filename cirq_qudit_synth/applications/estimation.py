@@ -26,6 +26,8 @@ __all__ = ["Estimate"]
 OUTCOME_KEY = "outcome"
 DEFAULT_REPETITIONS = 10_000
 _ROUNDING = 1e-12
+# Cirq's simulators keep each measured digit in a signed byte, and let larger ones wrap around.
+_MOST_LEVELS = 128
 
 
 class Estimate(NamedTuple):
@@ -49,6 +51,10 @@ class Experiment:
         Outcomes are big-endian indices, and `weights` may have further axes.
         """
         levels = next(cirq.qid_shape(op) for op in circuit[-1] if cirq.is_measurement(op))
+        if max(levels) > _MOST_LEVELS:
+            raise ValueError(
+                f"A sampled qudit may have at most {_MOST_LEVELS} levels, not {max(levels)}."
+            )
         mean: Any = 0.0
         variance: Any = 0.0
         for share, preparation in self.preparations:
