@@ -12,10 +12,10 @@ from cirq_qudit_synth.gates.base import QuditGate
 from cirq_qudit_synth.gates.one_qudit import as_level_pair, shift_symbol
 from cirq_qudit_synth.gates.parameters import Parameter, as_parameter, scaled_phases, short_text
 from cirq_qudit_synth.linalg.arrays import Array, Wires
-from cirq_qudit_synth.linalg.elementary import increment, level_swap, root_angles
+from cirq_qudit_synth.linalg.elementary import increment, level_swap
 from cirq_qudit_synth.linalg.validation import as_dimension, as_integer, as_level
 from cirq_qudit_synth.synthesis.factors import Dense, Factor, Phases, when
-from cirq_qudit_synth.synthesis.permutations import sum_factor, swap_factor
+from cirq_qudit_synth.synthesis.permutations import product_angles, sum_factor, swap_factor
 
 
 class _SinglyControlledGate(QuditGate):
@@ -182,24 +182,26 @@ class CPhaseGate(_SinglyControlledGate):
         return [f"@{self._value}", f"P({self._level}; {short_text(self._angle, precision)})"]
 
 
-class _EqualPairGate(QuditGate):
-    def __init__(self, dimension: int) -> None:
-        self._shape = (as_dimension(dimension),) * 2
+class _PairGate(QuditGate):
+    def __init__(self, dimension: int, *, target_dimension: int | None = None) -> None:
+        levels = as_dimension(dimension)
+        self._shape = levels, levels if target_dimension is None else as_dimension(target_dimension)
 
     @property
     def dimension(self) -> int:
-        """The number of levels of each qudit."""
+        """The number of levels of the first qudit."""
         return self._shape[0]
 
     def _arguments(self) -> dict[str, Any]:
-        return {"dimension": self.dimension}
+        first, second = self._shape
+        return {"dimension": first} | ({} if first == second else {"target_dimension": second})
 
 
-class CSumGate(_EqualPairGate):
-    """|a, b⟩ → |a, b + a mod d⟩."""
+class CSumGate(_PairGate):
+    """|a, b⟩ → |a, b + a mod d⟩, where d is `target_dimension`, by default `dimension`."""
 
     def _factors_(self, wires: Wires) -> Sequence[Factor]:
-        return [sum_factor(wires[0], wires[1], self.dimension)]
+        return [sum_factor(wires[0], wires[1], self._shape[1], levels=self.dimension)]
 
     def _act(self, tensor: Array) -> None:
         for level in range(1, self.dimension):
@@ -209,21 +211,21 @@ class CSumGate(_EqualPairGate):
         return ["@a", "X+a"]
 
 
-class CZGate(_EqualPairGate):
-    """|a, b⟩ → e^{2πi·ab/d}|a, b⟩."""
+class CZGate(_PairGate):
+    """|a, b⟩ → e^{2πi·ab/d}|a, b⟩, where d is `target_dimension`, by default `dimension`."""
 
     def _factors_(self, wires: Wires) -> Sequence[Factor]:
-        levels = np.arange(self.dimension)
-        return [
-            Phases(wires, root_angles(self.dimension)[np.outer(levels, levels) % self.dimension])
-        ]
+        return [Phases(wires, product_angles(np.arange(self.dimension), self._shape[1]))]
 
     def _symbols(self, precision: int | None) -> Sequence[str]:
         return ["CZ", "CZ"]
 
 
-class SwapGate(_EqualPairGate, cirq.InterchangeableQubitsGate):
+class SwapGate(_PairGate, cirq.InterchangeableQubitsGate):
     """|a, b⟩ → |b, a⟩."""
+
+    def __init__(self, dimension: int) -> None:
+        super().__init__(dimension)
 
     def _factors_(self, wires: Wires) -> Sequence[Factor]:
         return [swap_factor(wires[0], wires[1], self.dimension)]

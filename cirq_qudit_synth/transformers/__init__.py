@@ -2,6 +2,8 @@
 
 from cirq_qudit_synth.transformers.classification import is_lowered
 from cirq_qudit_synth.transformers.gateset import CIncTargetGateset
+from cirq_qudit_synth.transformers.hardware.export import pulse_table
+from cirq_qudit_synth.transformers.hardware.target import Target
 from cirq_qudit_synth.transformers.methods import (
     SynthesisMethod,
     SynthesisRequest,
@@ -30,6 +32,7 @@ __all__ = [
     "CircuitSummary",
     "SynthesisMethod",
     "SynthesisRequest",
+    "Target",
     "available_methods",
     "cancel_cincs",
     "decompose_operation",
@@ -42,6 +45,7 @@ __all__ = [
     "max_error",
     "merge_diagonals",
     "merge_one_qudit_gates",
+    "pulse_table",
     "resynthesize_runs",
     "summarize",
     "synthesize_isometry",

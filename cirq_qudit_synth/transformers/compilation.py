@@ -22,7 +22,7 @@ from cirq_qudit_synth.transformers.classification import (
     passes_through,
 )
 from cirq_qudit_synth.transformers.diagonal_merging import merged_diagonals
-from cirq_qudit_synth.transformers.expansion import expanded, with_classical_controls
+from cirq_qudit_synth.transformers.expansion import expanded
 from cirq_qudit_synth.transformers.methods import SynthesisRequest
 from cirq_qudit_synth.transformers.methods.default import AUTO, NUMERICAL
 from cirq_qudit_synth.transformers.operation_cache import OperationCache, operation_key
@@ -34,6 +34,11 @@ from cirq_qudit_synth.transformers.requests import (
     check_job_size,
     check_method_output,
     method_operations,
+)
+from cirq_qudit_synth.transformers.wrappers import (
+    subcircuit_body,
+    with_body,
+    with_classical_controls,
 )
 
 
@@ -209,14 +214,5 @@ class Compilation:
         self, operation: cirq.CircuitOperation, plain: bool
     ) -> cirq.CircuitOperation:
         """The subcircuit's maps and inversion are applied first, so that its gates are final."""
-        body = operation.circuit.unfreeze().transform_qubits(
-            lambda q: operation.qubit_map.get(q, q)
-        )
-        body = cirq.resolve_parameters(body, operation.param_resolver, recursive=False)
-        repetitions = operation.repetitions
-        if not cirq.is_parameterized(repetitions) and repetitions < 0:
-            body, repetitions = cirq.inverse(body), -repetitions
-        lowered = self._compiled(operation.qubits, body.all_operations(), plain).circuit().freeze()
-        return operation.replace(
-            circuit=lowered, repetitions=repetitions, qubit_map={}, param_resolver={}
-        )
+        body = subcircuit_body(operation).all_operations()
+        return with_body(operation, self._compiled(operation.qubits, body, plain).circuit())

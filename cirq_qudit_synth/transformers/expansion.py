@@ -18,6 +18,7 @@ from cirq_qudit_synth.transformers.classification import (
 )
 from cirq_qudit_synth.transformers.options import Options
 from cirq_qudit_synth.transformers.reading import SMALL_MATRIX, has_symbolic_form
+from cirq_qudit_synth.transformers.wrappers import with_classical_controls
 
 
 def expanded(operations: Iterable[cirq.Operation], options: Options) -> Iterator[cirq.Operation]:
@@ -42,12 +43,6 @@ def expanded(operations: Iterable[cirq.Operation], options: Options) -> Iterator
             yield operation
         else:
             yield from visit(operation)
-
-
-def with_classical_controls(operation: cirq.Operation, like: cirq.Operation) -> cirq.Operation:
-    """The operation, tags kept outermost, under the classical controls of another."""
-    conditions = sorted(like.classical_controls, key=str)
-    return operation.untagged.with_classical_controls(*conditions).with_tags(*operation.tags)
 
 
 def _parts(

@@ -116,7 +116,7 @@ def summarize(
     names: Counter[str] = Counter()
     kinds: Counter[str] = Counter()
     depths = dict.fromkeys(present, (0, 0))
-    for operation in _unrolled(circuit):
+    for operation in unrolled(circuit):
         gate, touched = own_gate(operation), operation.qubits
         names[type(operation.untagged if gate is None else gate).__name__] += 1
         if not touched or isinstance(gate, cirq.IdentityGate):
@@ -153,7 +153,7 @@ def summarize(
     )
 
 
-def _unrolled(circuit: cirq.AbstractCircuit) -> Iterator[cirq.Operation]:
+def unrolled(circuit: cirq.AbstractCircuit) -> Iterator[cirq.Operation]:
     """The operations without their classical controls. A loop's body counts once."""
     for operation in circuit.all_operations():
         operation = operation.without_classical_controls().untagged
@@ -161,6 +161,6 @@ def _unrolled(circuit: cirq.AbstractCircuit) -> Iterator[cirq.Operation]:
             yield operation
         elif is_loop(operation):
             body = operation.replace(repetitions=1, repeat_until=None, repetition_ids=None)
-            yield from _unrolled(body.mapped_circuit())
+            yield from unrolled(body.mapped_circuit())
         else:
-            yield from _unrolled(operation.mapped_circuit())
+            yield from unrolled(operation.mapped_circuit())

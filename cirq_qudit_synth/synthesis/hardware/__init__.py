@@ -1,0 +1,1 @@
+"""Gate lists for a device: its transitions, its entangler and its coupled pairs."""

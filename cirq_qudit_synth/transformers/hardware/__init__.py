@@ -1,0 +1,1 @@
+"""Targets, and compiling, routing, exporting and simulating for them."""
