@@ -1,5 +1,6 @@
 """Binary files, Cirq JSON and saving."""
 
+import csv
 import gzip
 import io
 import json
@@ -17,6 +18,7 @@ import scipy.sparse
 import sympy
 from gate_samples import SAMPLES
 
+from cirq_qudit_synth import GivensGate, Target
 from cirq_qudit_synth.files import load, load_with_dimensions, save
 
 UNITARY = cirq.testing.random_unitary(6, random_state=1)
@@ -207,6 +209,25 @@ def test_gates_and_operations_become_circuits(value):
     assert (contents.value, contents.dimensions) == (CIRCUIT, (2, 3))
 
 
+def test_targets_survive_saving():
+    graphs = {2: "line", QUDITS[1]: [(0, 2, 1.5), (1, 2)]}
+    for target in Target("cz", graphs, True, [QUDITS]), Target(CIRCUIT[0].operations[0].gate):
+        save(target, "a.json")
+        assert load("a.json") == target
+
+
+def test_names_in_a_pulse_table_stay_text():
+    qudit = cirq.NamedQid("=1+1;=2", dimension=3)
+    gates = [GivensGate(3, 0, 1, -0.1, 1 / 3), GivensGate(3, 1, 2, -sympy.Symbol("t"), 0)]
+    save(cirq.Circuit(gate.on(qudit) for gate in gates), "a.csv")
+    with open("a.csv", newline="") as stream:
+        assert list(csv.reader(stream, quoting=csv.QUOTE_NONNUMERIC)) == [
+            ["order", "qudit", "levels", "angle", "phase"],
+            [0, "'=1+1;=2 (d=3)", "(0, 1)", -0.1, 1 / 3],
+            [1, "'=1+1;=2 (d=3)", "(1, 2)", "'-t", 0],
+        ]
+
+
 CODE = "open('evaluated', 'w')"
 
 
@@ -279,6 +300,7 @@ def test_deep_json_is_refused():
     [
         (CIRCUIT, "a.npy", {}, ValueError, "extension must be one of .json"),
         (CIRCUIT, "a.json", {"dimensions": (2, 3)}, ValueError, "leave dimensions out"),
+        (cirq.Circuit(cirq.X(cirq.q(0))), "a.csv", {}, ValueError, "not a pulse"),
         (UNITARY, "a.npy", {"dimensions": (2, 3)}, ValueError, "use .npz"),
         (UNITARY, "a.npz", {"dimensions": (3, 3)}, ValueError, "do not fit"),
         (UNITARY, "missing/a.npy", {}, FileNotFoundError, "No such directory"),

@@ -10,6 +10,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from cirq_qudit_synth import Target
 from cirq_qudit_synth.files import save
 from cirq_qudit_synth.gates import CIncGate, CSumGate, FourierGate, GivensGate, IncGate
 from cirq_qudit_synth.plots import plot_circuit, plot_histogram, plot_level_graph, plot_matrix
@@ -143,6 +144,14 @@ def test_level_graph_marks_a_pulse_off_the_graph():
         assert sorted(line.get_linestyle() for line in ax.lines) == styles
 
 
+@pytest.mark.parametrize(
+    "level_graph, count",
+    [("star", 2), (Target(level_graph={3: "line"}), 2), (Target(), 3), ([(0, 1, 2.5)], 1)],
+)
+def test_level_graph_of_a_preset_a_target_or_weighted_pairs(level_graph, count):
+    assert len(plot_level_graph(level_graph, qudit=A).lines) == count
+
+
 def test_matrix_colours_show_magnitude_and_phase():
     ax = plot_matrix([[0, 1], [0.5, -1]])
     (zero, one), (half, minus_one) = np.asarray(ax.images[0].get_array())
@@ -183,6 +192,7 @@ def test_histogram_says_when_it_leaves_outcomes_out():
         (lambda: plot_circuit(cirq.Circuit(), fold=0), "fold must be at least 1"),
         (lambda: plot_level_graph([(0, 1)], cirq.Circuit(CIncGate(3)(A, B))), "choose one"),
         (lambda: plot_level_graph([(0, 1)], pulses((0, 1)), qudit=B), "does not act on"),
+        (lambda: plot_level_graph("line"), "give a circuit or qudit="),
         (lambda: plot_matrix(np.eye(6), (3, 3)), "do not fit"),
         (lambda: plot_matrix([[np.nan]]), "NaN"),
         (lambda: plot_matrix(cirq.Circuit(cirq.reset(A))), "no unitary"),

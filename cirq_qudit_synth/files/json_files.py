@@ -1,4 +1,4 @@
-"""Reads Cirq JSON: circuits, gates, operations and arrays."""
+"""Reads Cirq JSON: circuits, gates, operations, targets and arrays."""
 
 import json
 from collections.abc import Callable
@@ -16,6 +16,7 @@ from cirq_qudit_synth.files.contents import (
 )
 from cirq_qudit_synth.files.json_audit import audit, check_nesting, registered_factory
 from cirq_qudit_synth.files.limits import check_size
+from cirq_qudit_synth.transformers import Target
 
 _MAX_EXPONENT = 64
 _MAX_INTEGER_BITS = 1024
@@ -40,6 +41,8 @@ def read_json(text: str, variable: str | None, max_bytes: int) -> FileContents:
     if isinstance(value, cirq.AbstractCircuit):
         dimensions = tuple(qudit.dimension for qudit in sorted(value.all_qubits()))
         return FileContents(value.unfreeze(copy=False), dimensions)
+    if isinstance(value, Target):
+        return FileContents(value)
     if isinstance(value, list):
         return array_contents(_rectangular(value))
     if isinstance(value, dict):

@@ -24,7 +24,7 @@ def load(
     decimal: str | None = None,
     max_bytes: int = DEFAULT_MAX_BYTES,
 ) -> Any:
-    """Reads a circuit, a matrix or a state. Nothing in the file is evaluated or unpickled.
+    """Reads a circuit, an array or a target. Nothing in the file is evaluated or unpickled.
 
     The format is recognised from the contents: Cirq JSON, `.npy`, `.npz`, MATLAB `.mat`, or text
     as NumPy, MATLAB, Mathematica and spreadsheets write it. Any of them may be gzipped.
@@ -37,8 +37,8 @@ def load(
             an entry. A text array may have a quarter as many characters.
 
     Returns:
-        A `cirq.Circuit`, or a complex128 array: 2-D for a matrix, and 1-D for a vector, a single
-        row or a single column.
+        A `cirq.Circuit`, a `Target`, or a complex128 array: 2-D for a matrix, and 1-D for a vector,
+        a single row or a single column.
 
     Raises:
         OSError: If the file cannot be opened.

@@ -1,5 +1,6 @@
-"""Writes circuits and arrays in the format that the file's extension names."""
+"""Writes circuits, arrays and targets in the format that the file's extension names."""
 
+import csv
 import io
 import math
 import os
@@ -13,21 +14,23 @@ import numpy as np
 from cirq_qudit_synth.files.atomic import check_writable, write_atomically
 from cirq_qudit_synth.files.contents import array_contents
 from cirq_qudit_synth.plots.circuit import circuit_figure
+from cirq_qudit_synth.transformers import Target, pulse_table
 
-CIRCUIT_SUFFIXES = (".json", ".png", ".svg", ".pdf")
+CIRCUIT_SUFFIXES = (".json", ".csv", ".png", ".svg", ".pdf")
 ARRAY_SUFFIXES = (".npy", ".npz", ".mat", ".json", ".txt", ".csv")
 
 
 def save(
     value: Any, path: str | os.PathLike[str], *, dimensions: Sequence[int] | None = None
 ) -> None:
-    """Writes a circuit, a matrix or a state. If anything fails, an existing file is untouched.
+    """Writes a circuit, an array or a target. If anything fails, an existing file is untouched.
 
     Args:
-        value: A Cirq circuit, or a matrix or vector of numbers.
-        path: The file. Its extension picks the format. A circuit is written as Cirq JSON (`.json`)
-            or as a picture (`.png`, `.svg`, `.pdf`). An array is written as `.npy`, `.npz`,
-            `.mat`, `.json`, `.txt` or `.csv`.
+        value: A Cirq circuit, a matrix or vector of numbers, or a `Target`.
+        path: The file, whose extension picks the format. A circuit is written as Cirq JSON
+            (`.json`), as its `pulse_table` (`.csv`) or as a picture (`.png`, `.svg`, `.pdf`). An
+            array is written as `.npy`, `.npz`, `.mat`, `.json`, `.txt` or `.csv`, and a target as
+            `.json`.
         dimensions: The qudits' dimensions, to store with an array. `.npy` has no room for them.
 
     Raises:
@@ -37,9 +40,12 @@ def save(
     if isinstance(value, str | os.PathLike):
         raise TypeError(f"save takes the value first and then the path, but got {value!r} first")
     file = pathlib.Path(path)
-    if isinstance(value, cirq.AbstractCircuit):
-        if dimensions is not None:
-            raise ValueError("a circuit's qudits carry their dimensions; leave dimensions out")
+    if isinstance(value, cirq.AbstractCircuit | Target) and dimensions is not None:
+        raise ValueError("qudits carry their own dimensions; leave dimensions out")
+    if isinstance(value, Target):
+        check_destination(file, [".json"])
+        data = cirq.to_json(value).encode()
+    elif isinstance(value, cirq.AbstractCircuit):
         data = _circuit_bytes(value, check_destination(file, CIRCUIT_SUFFIXES))
     else:
         data = _array_bytes(value, dimensions, check_destination(file, ARRAY_SUFFIXES))
@@ -58,9 +64,20 @@ def check_destination(file: pathlib.Path, suffixes: Sequence[str]) -> str:
 def _circuit_bytes(circuit: cirq.AbstractCircuit, suffix: str) -> bytes:
     if suffix == ".json":
         return cirq.to_json(circuit, indent=None).encode()
+    if suffix == ".csv":
+        table = pulse_table(circuit).map(_spreadsheet_cell)
+        return table.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC).encode()
     picture = io.BytesIO()
     circuit_figure(circuit).savefig(picture, format=suffix[1:], dpi=150)
     return picture.getvalue()
+
+
+def _spreadsheet_cell(value: Any) -> int | float | str:
+    """A number, or text with a leading apostrophe if a spreadsheet would run it as a formula."""
+    if isinstance(value, int | float):
+        return value
+    text = str(value)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
 def _array_bytes(value: Any, dimensions: Sequence[int] | None, suffix: str) -> bytes:

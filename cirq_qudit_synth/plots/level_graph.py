@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import cirq
@@ -20,6 +21,7 @@ from cirq_qudit_synth.plots.style import (
     axes_or_new,
     printable,
 )
+from cirq_qudit_synth.transformers import Target
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,14 +43,15 @@ def plot_level_graph(
     pulse on a transition that the graph lacks is drawn dashed in red.
 
     Args:
-        level_graph: A list of level pairs or a networkx graph.
+        level_graph: A `Target`, a preset's name, a list of level pairs or a networkx graph.
         circuit: The circuit whose `GivensGate` pulses are shown.
         ax: The axes to draw on.
-        qudit: Whose pulses to show. It may be left out if the circuit has one qudit.
+        qudit: Whose levels and pulses to show. It may be left out if the circuit has one qudit, or
+            if there is no circuit and the graph is given by its edges.
     """
     if circuit is not None and qudit is None:
         qudit = _only_qudit(circuit)
-    graph = nx.Graph(level_graph)
+    graph = _transitions(level_graph, qudit)
     pulses = {} if circuit is None else _pulses(circuit, qudit)
     whole = nx.Graph([*graph.edges, *map(tuple, pulses)])
     whole.add_nodes_from(graph)
@@ -87,6 +90,17 @@ def plot_level_graph(
     ax.margins(0.12)
     ax.set_axis_off()
     return ax
+
+
+def _transitions(level_graph: Any, qudit: cirq.Qid | None) -> nx.Graph:
+    if isinstance(level_graph, nx.Graph):
+        return level_graph.to_undirected()
+    if not isinstance(level_graph, Target | str | Mapping):
+        return nx.Graph([(j, k) for j, k, *_weight in level_graph])
+    if qudit is None:
+        raise ValueError("The transitions depend on the qudit; give a circuit or qudit=.")
+    target = level_graph if isinstance(level_graph, Target) else Target(level_graph=level_graph)
+    return target.transitions(qudit) or nx.complete_graph(qudit.dimension)
 
 
 def _only_qudit(circuit: cirq.AbstractCircuit) -> cirq.Qid:
