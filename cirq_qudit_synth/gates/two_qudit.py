@@ -11,11 +11,12 @@ import numpy as np
 from cirq_qudit_synth.gates.base import QuditGate
 from cirq_qudit_synth.gates.one_qudit import as_level_pair, shift_symbol
 from cirq_qudit_synth.gates.parameters import Parameter, as_parameter, scaled_phases, short_text
-from cirq_qudit_synth.linalg.arrays import Array, Wires
-from cirq_qudit_synth.linalg.elementary import increment, level_swap
+from cirq_qudit_synth.linalg.arrays import Array, Wires, dagger
+from cirq_qudit_synth.linalg.elementary import increment, increment_basis, level_swap
 from cirq_qudit_synth.linalg.validation import as_dimension, as_integer, as_level
-from cirq_qudit_synth.synthesis.factors import Dense, Factor, Phases, when
-from cirq_qudit_synth.synthesis.permutations import product_angles, sum_factor, swap_factor
+from cirq_qudit_synth.synthesis.factors import Conjugated, Dense, Factor, Phases, when
+from cirq_qudit_synth.synthesis.hardware.tables import shift_table
+from cirq_qudit_synth.synthesis.permutations import swap_factor
 
 
 class _SinglyControlledGate(QuditGate):
@@ -201,7 +202,8 @@ class CSumGate(_PairGate):
     """|a, b⟩ → |a, b + a mod d⟩, where d is `target_dimension`, by default `dimension`."""
 
     def _factors_(self, wires: Wires) -> Sequence[Factor]:
-        return [sum_factor(wires[0], wires[1], self._shape[1], levels=self.dimension)]
+        basis = Dense(wires[1:], dagger(increment_basis(self._shape[1])))
+        return [Conjugated([basis], CZGate(**self._arguments())._factors_(wires))]
 
     def _act(self, tensor: Array) -> None:
         for level in range(1, self.dimension):
@@ -215,7 +217,7 @@ class CZGate(_PairGate):
     """|a, b⟩ → e^{2πi·ab/d}|a, b⟩, where d is `target_dimension`, by default `dimension`."""
 
     def _factors_(self, wires: Wires) -> Sequence[Factor]:
-        return [Phases(wires, product_angles(np.arange(self.dimension), self._shape[1]))]
+        return [Phases(wires, shift_table(np.arange(self.dimension), self._shape[1]))]
 
     def _symbols(self, precision: int | None) -> Sequence[str]:
         return ["CZ", "CZ"]

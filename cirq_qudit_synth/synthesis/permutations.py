@@ -4,27 +4,17 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from cirq_qudit_synth.linalg.arrays import Array, dagger
+from cirq_qudit_synth.linalg.arrays import dagger
 from cirq_qudit_synth.linalg.elementary import increment_basis, negation, root_angles
 from cirq_qudit_synth.synthesis.factors import Conjugated, Dense, Factor, Phases
 
 
-def product_angles(shifts: Array, dimension: int) -> Array:
-    """The angles 2π·shifts[a]·b/d, which are a controlled shift in its target's eigenbasis."""
-    return root_angles(dimension)[np.outer(shifts, np.arange(dimension)) % dimension]
-
-
-def sum_factor(
-    control: int, target: int, dimension: int, sign: int = 1, levels: int | None = None
-) -> Factor:
-    """|a, b⟩ → |a, b + sign·a⟩: d - 1 CINC for prime d, and at most d for any.
-
-    The control has `levels` levels, by default as many as the target.
-    """
-    shifts = sign * np.arange(levels or dimension)
+def sum_factor(control: int, target: int, dimension: int, sign: int = 1) -> Factor:
+    """|a, b⟩ → |a, b + sign·a⟩: d - 1 CINC for prime d, and at most d for any."""
+    powers = sign * np.outer(np.arange(dimension), np.arange(dimension)) % dimension
     return Conjugated(
         [Dense((target,), dagger(increment_basis(dimension)))],
-        [Phases((control, target), product_angles(shifts, dimension))],
+        [Phases((control, target), root_angles(dimension)[powers])],
     )
 
 
