@@ -13,6 +13,7 @@ import cirq
 import numpy as np
 
 from cirq_qudit_synth.gates.matrix import DiagonalGate, UnitaryGate
+from cirq_qudit_synth.gates.one_qudit import GivensGate
 from cirq_qudit_synth.gates.parameters import expressions
 from cirq_qudit_synth.gates.two_qudit import CIncGate
 from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, wrapped
@@ -21,7 +22,9 @@ from cirq_qudit_synth.synthesis.gate_list import (
     Barrier,
     Entangler,
     Entry,
+    Frame,
     GateList,
+    Pulse,
     VariablePhases,
 )
 from cirq_qudit_synth.synthesis.identities import without_identities
@@ -29,6 +32,7 @@ from cirq_qudit_synth.synthesis.settings import Settings
 
 _NO_PHASE = 1e-14
 _CHUNK = 20_000
+_ONE_QUDIT = (np.ndarray, Pulse, Frame)
 
 
 @contextmanager
@@ -76,6 +80,11 @@ class Wiring:
             tagged.append(wires, duplicate)
         return tagged
 
+    def tags_of(self, action: Action) -> tuple[Hashable, ...]:
+        """The tags that an action will come out with."""
+        origin = self._origins.get(id(action))
+        return () if origin is None else origin.tags
+
     def operations(self, gates: GateList) -> list[cirq.Operation]:
         """The operations in time order, without one-qudit identities."""
         return self._operations(self._entries(gates))
@@ -118,14 +127,14 @@ class Wiring:
         shared: dict[tuple[Wires, Action], cirq.Operation] = {}
         operations: list[cirq.Operation] = []
         for wires, action in entries:
-            if not isinstance(action, np.ndarray):
+            if not isinstance(action, _ONE_QUDIT):
                 if (operation := shared.get((wires, action))) is None:
                     operation = shared[wires, action] = self._operation(wires, action)
             elif origins and id(action) in origins:
                 operation = self._operation(wires, action)
             else:
                 shape, on = singles[wires[0]]
-                operation = cirq.GateOperation(UnitaryGate._unchecked(action, shape), on)
+                operation = cirq.GateOperation(_new_gate(action, shape), on)
             operations.append(operation)
         return operations
 
@@ -138,9 +147,13 @@ class Wiring:
         return (_new_gate(action, shape) if gate is None else gate).on(*qudits).with_tags(*tags)
 
 
-def _new_gate(action: Array | Entangler | VariablePhases, shape: Dims) -> cirq.Gate:
+def _new_gate(action: Array | Entangler | VariablePhases | Pulse | Frame, shape: Dims) -> cirq.Gate:
     if isinstance(action, np.ndarray):
         return UnitaryGate._unchecked(action, shape)
+    if isinstance(action, Pulse):
+        return GivensGate._unchecked(shape, *action)
+    if isinstance(action, Frame):
+        return DiagonalGate(action.angles, shape)
     if isinstance(action, Entangler):
         return CIncGate(*shape) if action.matrix is None else action.label
     return DiagonalGate(expressions(action), shape)

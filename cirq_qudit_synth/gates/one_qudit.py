@@ -10,7 +10,7 @@ import numpy as np
 
 from cirq_qudit_synth.gates.base import QuditGate
 from cirq_qudit_synth.gates.parameters import Parameter, as_parameter, scaled_phases, short_text
-from cirq_qudit_synth.linalg.arrays import Array, Wires
+from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires
 from cirq_qudit_synth.linalg.elementary import fourier, givens, increment, level_swap, root_angles
 from cirq_qudit_synth.linalg.validation import as_dimension, as_integer, as_level
 from cirq_qudit_synth.synthesis.factors import Conjugated, Dense, Factor
@@ -157,6 +157,15 @@ class GivensGate(_TwoLevelGate):
     def __init__(self, dimension: int, j: int, k: int, theta: Parameter, phi: Parameter) -> None:
         super().__init__(dimension, j, k)
         self._theta, self._phi = as_parameter(theta, "theta"), as_parameter(phi, "phi")
+
+    @classmethod
+    def _unchecked(
+        cls, shape: Dims, j: int, k: int, theta: Parameter, phi: Parameter
+    ) -> GivensGate:
+        """The gate of arguments that are known to be valid."""
+        gate = cls.__new__(cls)
+        gate._shape, gate._levels, gate._theta, gate._phi = shape, (j, k), theta, phi
+        return gate
 
     @property
     def theta(self) -> Parameter:

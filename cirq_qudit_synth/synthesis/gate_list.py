@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import repeat
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -46,10 +46,25 @@ class VariablePhases:
     angles: Array
 
 
+class Pulse(NamedTuple):
+    """A Givens rotation that a device drives. Like a `Frame`, it is made last and only emitted."""
+
+    j: int
+    k: int
+    theta: Any
+    phi: Any
+
+
+class Frame(NamedTuple):
+    """A one-qudit diagonal gate that a device makes by shifting the phases of its drives."""
+
+    angles: tuple[float, ...]
+
+
 CINC = Entangler()
 
 # A bare array is a one-qudit gate.
-Action: TypeAlias = Array | Entangler | Barrier | VariablePhases
+Action: TypeAlias = Array | Entangler | Barrier | VariablePhases | Pulse | Frame
 Entry: TypeAlias = tuple[Wires, Action]
 
 
@@ -84,6 +99,12 @@ class GateList:
         """An empty list on the same wires."""
         other = GateList(self.dims, self.clean)
         other.variables = self.variables
+        return other
+
+    def with_entries(self, entries: list[Entry], phase: float) -> GateList:
+        """The list with other one-qudit entries, which are not merged, and a further phase."""
+        other = self.blank()
+        other._entries, other.count, other.phase = entries, self.count, self.phase + phase
         return other
 
     def dims_of(self, wires: Iterable[int]) -> tuple[int, ...]:

@@ -29,7 +29,7 @@ def find_runs(entries: Sequence[Entry], admits: Callable[[set[int]], bool]) -> l
     """
     runs: list[Run] = []
     open_on: dict[int, Run] = {}
-    trailing: dict[int, int] = {}
+    trailing: dict[int, list[int]] = {}
 
     def close(run: Run) -> None:
         for wire in run.wires:
@@ -38,7 +38,7 @@ def find_runs(entries: Sequence[Entry], admits: Callable[[set[int]], bool]) -> l
 
     for index, (wires, action) in enumerate(entries):
         if isinstance(action, np.ndarray):
-            trailing[wires[0]] = index
+            trailing.setdefault(wires[0], []).append(index)
             continue
         run = open_on.get(wires[0]) if isinstance(action, Entangler) else None
         if run is None or run is not open_on.get(wires[1]):
@@ -54,9 +54,7 @@ def find_runs(entries: Sequence[Entry], admits: Callable[[set[int]], bool]) -> l
                 else:
                     close(other)
         if run is not None:
-            run.members += [
-                trailing[wire] for wire in wires if wire in trailing and wire in open_on
-            ]
+            run.members += [i for wire in wires if wire in open_on for i in trailing.get(wire, ())]
             run.members.append(index)
             run.count += 1
             open_on.update(dict.fromkeys(run.wires, run))

@@ -11,7 +11,7 @@ from functools import cache
 
 import numpy as np
 
-from cirq_qudit_synth.linalg.arrays import Array, Dims, dagger
+from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, dagger
 from cirq_qudit_synth.linalg.elementary import identity, increment, level_swap
 from cirq_qudit_synth.synthesis.gate_list import GateList
 from cirq_qudit_synth.synthesis.settings import Settings
@@ -27,16 +27,23 @@ def state_cost(dims: Dims) -> int:
     return sum(math.prod(sorted(dims)[:wire]) - 1 for wire in range(len(dims)))
 
 
-def state_list(state: Array, dims: Dims, settings: Settings) -> GateList:
-    """A circuit that takes |0…0⟩ to a normalised state. Zero amplitudes cost nothing."""
-    order = sorted(range(len(dims)), key=dims.__getitem__)
+def state_list(state: Array, dims: Dims, settings: Settings, path: Wires = ()) -> GateList:
+    """A circuit that takes |0…0⟩ to a normalised state. Zero amplitudes cost nothing.
+
+    With a `path` through all wires, every CINC joins two neighbours on it.
+    """
+    order = path or sorted(range(len(dims)), key=dims.__getitem__)
     amplitudes = state.reshape(dims).transpose(order).flatten()
     negligible = max(settings.tolerance / math.sqrt(state.size), 1e-15)
     with settings.progress_bar("Preparing the state", state.size, "amplitude") as bar:
         collapse = _Collapse(
             amplitudes, tuple(dims[wire] for wire in order), negligible, bar.update
         )
-        collapse.clear(0, 0, None)
+        if path:
+            collapse.clear_by_neighbours(0, 0)
+            collapse.apply_term(0, 0, None)
+        else:
+            collapse.clear(0, 0, None)
     gates = GateList(dims)
     gates.phase = float(np.angle(amplitudes[0]))
     for control, target, basis in reversed(collapse.terms):
@@ -76,11 +83,42 @@ class _Collapse:
                     start + level * self.strides[wire],
                     (wire, level) if level else control,
                 )
-            gate = self._term(
-                self.amplitudes[start : start + size : self.strides[wire]], control, wire
+            self.apply_term(wire, start, control)
+
+    def apply_term(self, wire: int, start: int, control: _Control) -> None:
+        """Collapses the amplitudes that differ from `start` on `wire` alone."""
+        local = self.amplitudes[start :: self.strides[wire]][: self.dims[wire]]
+        if (gate := self._term(local, control, wire)) is not None:
+            _apply(gate, self.amplitudes, self.dims, control, wire)
+
+    def clear_by_neighbours(self, wire: int, start: int) -> None:
+        """Clears the wires after `wire` among the amplitudes that share the digits before it.
+
+        Finished amplitudes hold zero from `wire` on, so no gate may be controlled on that level.
+        Where `clear` turns to a distant control, this moves the amplitudes to level 1 instead.
+        """
+        size, stride, below = self.dims[wire] * self.strides[wire], self.strides[wire], wire + 1
+        block = self.amplitudes[start : start + size].reshape(-1, stride)
+        if np.abs(block[:, 1:]).max(initial=0) <= self.negligible:
+            self.report(size)
+            return
+        if not start:
+            # Nothing is finished yet, so the first term needs no control.
+            self.clear_by_neighbours(below, 0)
+            self.apply_term(below, 0, None)
+        for level in range(1, self.dims[wire]):
+            self.clear_by_neighbours(below, start + level * stride)
+            self.apply_term(below, start + level * stride, (wire, level))
+        if start:
+            self.clear_by_neighbours(below, start)
+            pairs = self.amplitudes.reshape(
+                -1, self.dims[wire], self.dims[below], self.strides[below]
             )
-            if gate is not None:
-                _apply(gate, self.amplitudes, self.dims, control, wire)
+            for level in range(1, self.dims[below]):
+                if abs(block[0, level * self.strides[below]]) > self.negligible:
+                    self.terms.append(((below, level), wire, identity(self.dims[wire])))
+                    pairs[:, :, level] = np.roll(pairs[:, :, level], 1, axis=1)
+            self.apply_term(below, start + stride, (wire, 1))
 
     def _clear_window(self, top: int, start: int, control: _Control) -> None:
         size, dims = self.dims[top] * self.strides[top], self.dims[top:]

@@ -3,6 +3,7 @@
 from cirq_qudit_synth.transformers.classification import is_lowered
 from cirq_qudit_synth.transformers.gateset import CIncTargetGateset
 from cirq_qudit_synth.transformers.hardware.export import pulse_table
+from cirq_qudit_synth.transformers.hardware.routing import RoutedCircuit, route
 from cirq_qudit_synth.transformers.hardware.target import Target
 from cirq_qudit_synth.transformers.methods import (
     SynthesisMethod,
@@ -30,6 +31,7 @@ from cirq_qudit_synth.transformers.verification import equivalent, max_error
 __all__ = [
     "CIncTargetGateset",
     "CircuitSummary",
+    "RoutedCircuit",
     "SynthesisMethod",
     "SynthesisRequest",
     "Target",
@@ -47,6 +49,7 @@ __all__ = [
     "merge_one_qudit_gates",
     "pulse_table",
     "resynthesize_runs",
+    "route",
     "summarize",
     "synthesize_isometry",
     "synthesize_state",

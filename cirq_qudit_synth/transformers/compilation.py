@@ -16,7 +16,6 @@ from cirq_qudit_synth.linalg.arrays import Wires, read_only
 from cirq_qudit_synth.synthesis.gate_list import CINC, Action, Barrier, Entangler, GateList
 from cirq_qudit_synth.transformers.classification import (
     is_bare_matrix,
-    is_lowered,
     is_qudit_pauli,
     own_gate,
     passes_through,
@@ -62,19 +61,10 @@ class Compilation:
 
         Unless `plain`, diagonals merge first, and parts that are compiled alone are optimised.
         """
-        options, level = self.options, self.options.settings.level
-        listed = list(expanded(operations, options))
-        if level and not plain:
-            listed = merged_diagonals(listed, options, self._cache)
-        if options.method in (AUTO, NUMERICAL):
-            self._cache.prepare(op for op in listed if not options.ignores(op))
-        with options.settings.progress_bar("Lowering", len(listed), "op") as bar:
-            for operation in listed:
-                self._lower(operation, plain)
-                if not level:
-                    self.gates.seal()
-                options.settings.check_size(len(self.gates), "The circuit so far")
-                bar.update()
+        listed = list(expanded(operations, self.options))
+        if self.options.settings.level and not plain:
+            listed = merged_diagonals(listed, self.options, self._cache)
+        self._lower_all(listed, plain)
 
     def read(
         self,
@@ -83,19 +73,19 @@ class Compilation:
     ) -> None:
         """Adds CINC and one-qudit gates as they are. Others are lowered if `opens`, or kept."""
         for operation in operations:
-            wires = self._wires_of(operation)
+            wires = self._wires_for(operation.qubits)
             if self.options.ignores(operation):
                 self.keep(operation)
             elif self._add_elementary(operation, wires):
                 pass
             elif opens(operation):
-                self._add_lowered(operation, wires, self._cache.gates(operation))
+                self._add_closed_form(operation, wires)
             else:
                 self.keep(operation)
 
     def keep(self, operation: cirq.Operation) -> None:
         """Adds an operation that comes out unchanged."""
-        self.gates.append(self._wires_of(operation), Barrier(operation))
+        self.gates.append(self._wires_for(operation.qubits), Barrier(operation))
 
     def synthesize(self, request: SynthesisRequest) -> GateList:
         """The options' method on one request, as a list on its qudits and then its ancillas."""
@@ -106,12 +96,25 @@ class Compilation:
             return result
         # The method has had its turn with the ancillas, which its operations may hold dirty.
         options = replace(
-            self.options.exact(), method=AUTO, ancillas=(), context=cirq.TransformerContext()
+            self.options.exact(),
+            method=AUTO,
+            target=None,
+            ancillas=(),
+            context=cirq.TransformerContext(),
         )
         inner = Compilation([*request.qudits, *request.ancillas], options)
         inner.lower(method_operations(method.name, result, request), plain=True)
         check_method_output(method.name, inner.gates, request)
         return inner.gates
+
+    def solve(self, request: SynthesisRequest) -> None:
+        """Adds the method's circuit for a request on all the given qudits."""
+        self.gates.extend(self.synthesize(request))
+
+    def solve_and_fit(self, request: SynthesisRequest, options: Options) -> None:
+        """Adds a circuit, optimised with `options`, of which only the requested columns matter."""
+        gates = optimized(self.synthesize(request), options, request.columns)
+        self.gates.extend(gates, self._wires_for(request.qudits))
 
     def optimize(self) -> None:
         """Runs the level's passes."""
@@ -119,18 +122,39 @@ class Compilation:
 
     def circuit(self) -> cirq.Circuit:
         """The circuit, on every given qudit and on the ancillas that were used."""
-        return self.wiring.circuit(self.gates, self._given, self.options.settings)
+        return self.wiring.circuit(self._final_gates(), self._given, self.options.settings)
 
-    def _wires_of(self, operation: cirq.Operation) -> Wires:
-        for qudit in operation.qubits:
-            if qudit not in self._wires:
-                self._wires[qudit] = len(self._wires)
+    def _final_gates(self) -> GateList:
+        return self.gates
+
+    def _inner(self, qudits: Sequence[cirq.Qid]) -> Compilation:
+        """An empty compilation for a part that is compiled alone."""
+        return Compilation(qudits, self.options.exact())
+
+    def _wires_for(self, qudits: Iterable[cirq.Qid]) -> Wires:
+        wires = []
+        for qudit in qudits:
+            if (wire := self._wires.get(qudit)) is None:
+                wire = self._wires[qudit] = len(self._wires)
                 self.wiring.qudits.append(qudit)
                 self.gates.dims += (qudit.dimension,)
-        return tuple(map(self._wires.__getitem__, operation.qubits))
+            wires.append(wire)
+        return tuple(wires)
+
+    def _lower_all(self, listed: Sequence[cirq.Operation], plain: bool) -> None:
+        options, level = self.options, self.options.settings.level
+        if options.method in (AUTO, NUMERICAL):
+            self._cache.prepare(op for op in listed if not options.ignores(op))
+        with options.settings.progress_bar("Lowering", len(listed), "op") as bar:
+            for operation in listed:
+                self._lower(operation, plain)
+                if not level:
+                    self.gates.seal()
+                options.settings.check_size(len(self.gates), "The circuit so far")
+                bar.update()
 
     def _lower(self, operation: cirq.Operation, plain: bool) -> None:
-        wires, inner = self._wires_of(operation), operation.untagged
+        wires, inner = self._wires_for(operation.qubits), operation.untagged
         if self.options.ignores(operation):
             self.keep(operation)
         elif self._add_elementary(operation, wires):
@@ -141,13 +165,11 @@ class Compilation:
         elif isinstance(inner, cirq.CircuitOperation):
             self.keep(self._lowered_inside(inner, plain).with_tags(*operation.tags))
         elif passes_through(operation) or (
-            is_lowered(operation) and cirq.is_parameterized(operation)
+            cirq.is_parameterized(operation) and self.options.allows(operation)
         ):
             self.keep(operation)
-        elif is_bare_matrix(own_gate(operation)) and self.options.method not in (AUTO, NUMERICAL):
-            self._add_lowered(operation, wires, self._by_method(operation))
         else:
-            self._add_lowered(operation, wires, self._cache.gates(operation))
+            self._add_closed_form(operation, wires)
 
     def _add_elementary(self, operation: cirq.Operation, wires: Wires) -> bool:
         """Adds a canonical CINC, a one-qudit unitary or a global phase, and says if it was one."""
@@ -179,10 +201,18 @@ class Compilation:
         self.gates.append(wires, action)
         return True
 
-    def _add_lowered(self, operation: cirq.Operation, wires: Wires, part: GateList) -> None:
+    def _add_closed_form(self, operation: cirq.Operation, wires: Wires) -> None:
+        self._add_list(operation, self._closed_form(operation), wires + self._ancillas)
+
+    def _add_list(self, operation: cirq.Operation, part: GateList, wires: Wires | None) -> None:
         if operation.tags:
             part = self.wiring.inherit_tags(part, operation.tags)
-        self.gates.extend(part, wires + self._ancillas)
+        self.gates.extend(part, wires)
+
+    def _closed_form(self, operation: cirq.Operation) -> GateList:
+        if is_bare_matrix(own_gate(operation)) and self.options.method not in (AUTO, NUMERICAL):
+            return self._by_method(operation)
+        return self._cache.gates(operation)
 
     def _by_method(self, operation: cirq.Operation) -> GateList:
         key, options = operation_key(operation), self.options
@@ -199,7 +229,7 @@ class Compilation:
     def _compiled(
         self, qudits: Sequence[cirq.Qid], operations: Iterable[cirq.Operation], plain: bool
     ) -> Compilation:
-        inner = Compilation(qudits, self.options.exact())
+        inner = self._inner(qudits)
         inner._cache, inner._by_matrix = self._cache, self._by_matrix
         inner.lower(operations, plain=plain)
         if not plain:
@@ -208,7 +238,7 @@ class Compilation:
 
     def _alone(self, operation: cirq.Operation, plain: bool) -> list[cirq.Operation]:
         inner = self._compiled(operation.qubits, [operation], plain)
-        return inner.wiring.operations(inner.gates)
+        return inner.wiring.operations(inner._final_gates())
 
     def _lowered_inside(
         self, operation: cirq.CircuitOperation, plain: bool

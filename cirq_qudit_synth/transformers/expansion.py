@@ -76,7 +76,9 @@ def _parts(
         or passes_through(operation)
     ):
         return None
-    if not controlled and is_lowered(operation):
+    # A target may have no use for a one-qudit gate whose matrix is unknown.
+    is_known = is_lowered(operation) and cirq.has_unitary(operation)
+    if not controlled and (is_known or options.allows(operation)):
         return None
     if math.prod(cirq.qid_shape(operation)) <= SMALL_MATRIX and cirq.has_unitary(operation):
         return None

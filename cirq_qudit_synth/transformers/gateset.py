@@ -12,7 +12,7 @@ from cirq_qudit_synth.gates import CIncGate
 from cirq_qudit_synth.gates.base import NAMESPACE
 from cirq_qudit_synth.gates.serialization import register_json
 from cirq_qudit_synth.synthesis.settings import DEFAULT_ATOL, DEFAULT_MAX_OPERATIONS
-from cirq_qudit_synth.transformers.classification import is_lowered
+from cirq_qudit_synth.transformers.hardware.target import Target
 from cirq_qudit_synth.transformers.methods import SynthesisMethod
 from cirq_qudit_synth.transformers.options import options_among
 from cirq_qudit_synth.transformers.transpilation import transpile
@@ -30,7 +30,7 @@ class CIncTargetGateset(cirq.CompilationTargetGateset):
         *,
         method: str | SynthesisMethod = "auto",
         optimization_level: int = 2,
-        target: Any = None,
+        target: Target | None = None,
         atol: float = DEFAULT_ATOL,
         seed: int | None = 0,
         progress: bool | None = None,
@@ -42,6 +42,7 @@ class CIncTargetGateset(cirq.CompilationTargetGateset):
         options = options_among(locals())
         options.method.check("unitary")
         super().__init__(CIncGate, name="CIncTargetGateset")
+        self._options = options
         self._value: dict[str, Any] = {
             "method": method,
             "optimization_level": options.settings.level,
@@ -78,13 +79,15 @@ class CIncTargetGateset(cirq.CompilationTargetGateset):
         return list(self._transpile(cirq.Circuit(op)).all_operations())
 
     def _validate_operation(self, op: cirq.Operation) -> bool:
-        if isinstance(op.untagged, cirq.CircuitOperation):
+        if isinstance(op.untagged, cirq.CircuitOperation) and self._options.target is None:
             return self.validate(op.untagged.circuit)
-        return is_lowered(op)
+        return self._options.allows(op)
 
     def __contains__(self, item: cirq.Gate | cirq.Operation) -> bool:
         if isinstance(item, cirq.Gate):
             item = item.on(*cirq.LineQid.for_gate(item))
+            if self._options.target is not None:
+                return self._options.target._rule_broken_by_gate(item) is None
         return self._validate_operation(item)
 
     def _value_equality_values_(self) -> Any:

@@ -15,12 +15,17 @@ from cirq_qudit_synth.synthesis.settings import Settings
 from cirq_qudit_synth.transformers.options import Options
 
 
-def optimized(gates: GateList, options: Options, columns: Array | None = None) -> GateList:
+def optimized(
+    gates: GateList,
+    options: Options,
+    columns: Array | None = None,
+    coupling: Coupling | None = None,
+) -> GateList:
     """Each level starts from the result of the one before, so it is never dearer.
 
     With `columns`, only the list's first columns matter, and these are what they must be.
     """
-    settings, coupling = options.settings, Coupling()
+    settings, coupling = options.settings, coupling or Coupling()
     if settings.level:
         gates = cancel_steps(gates, settings.tolerance)
     for level in range(2, options.method.fit_levels[settings.level] + 1):

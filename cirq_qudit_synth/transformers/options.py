@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -12,6 +12,8 @@ import cirq
 
 from cirq_qudit_synth.linalg.validation import as_integer, as_real
 from cirq_qudit_synth.synthesis.settings import DEFAULT_ATOL, DEFAULT_MAX_OPERATIONS, Settings
+from cirq_qudit_synth.transformers.classification import is_lowered
+from cirq_qudit_synth.transformers.hardware.target import Target
 from cirq_qudit_synth.transformers.methods import SynthesisMethod, find_method
 from cirq_qudit_synth.transformers.qudits import check_qudits
 
@@ -25,7 +27,7 @@ class Options:
 
     settings: Settings
     method: SynthesisMethod
-    target: Any = None
+    target: Target | None = None
     ancillas: tuple[cirq.Qid, ...] = ()
     qubit_manager: cirq.QubitManager | None = None
     context: cirq.TransformerContext = field(default_factory=cirq.TransformerContext)
@@ -34,6 +36,17 @@ class Options:
         """Whether the operation has one of the context's `tags_to_ignore`."""
         tags = operation.tags
         return bool(tags) and any(tag in self.context.tags_to_ignore for tag in tags)
+
+    def allows(self, operation: cirq.Operation) -> bool:
+        """Whether the operation may stand in the output."""
+        if self.target is None:
+            return is_lowered(operation)
+        return self.target._broken_rule(operation) is None
+
+    def with_borrowed(self, ancillas: Iterable[cirq.Qid]) -> Options:
+        """The options with those of a qubit manager's ancillas that the target has."""
+        usable = [q for q in ancillas if self.target is None or self.target._has_qudit(q)]
+        return replace(self, ancillas=(*self.ancillas, *usable))
 
     def exact(self) -> Options:
         """The options for a part that is compiled alone, and so has no share of the infidelity."""
@@ -44,7 +57,7 @@ def checked_options(
     *,
     method: str | SynthesisMethod = "auto",
     optimization_level: int = 2,
-    target: Any = None,
+    target: Target | None = None,
     atol: float = DEFAULT_ATOL,
     seed: int | None = 0,
     progress: bool | None = None,
@@ -73,14 +86,13 @@ def checked_options(
     if progress not in (None, True, False):
         raise TypeError(f"progress must be True, False or None, not {progress!r}.")
     for name, value, kind in (
+        ("target", target, Target),
         ("executor", executor, Executor),
         ("qubit_manager", qubit_manager, cirq.QubitManager),
         ("context", context, cirq.TransformerContext),
     ):
         if value is not None and not isinstance(value, kind):
             raise TypeError(f"{name} must be of type {kind.__name__}, not {value!r}.")
-    if target is not None:
-        raise TypeError(f"target must be a Target, not {target!r}.")
     if not isinstance(ancillas, Sequence):
         raise TypeError(f"ancillas must be a sequence of cirq.Qid, not {ancillas!r}.")
     check_qudits(ancillas)

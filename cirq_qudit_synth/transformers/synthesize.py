@@ -29,10 +29,10 @@ from cirq_qudit_synth.synthesis.isometries import independent_parts
 from cirq_qudit_synth.synthesis.recognition import worth_recognizing
 from cirq_qudit_synth.synthesis.recursion import LARGEST_DENSE
 from cirq_qudit_synth.synthesis.settings import DEFAULT_ATOL, DEFAULT_MAX_OPERATIONS
-from cirq_qudit_synth.transformers.compilation import Compilation
+from cirq_qudit_synth.transformers.hardware.compilation import new_compilation
+from cirq_qudit_synth.transformers.hardware.target import Target
 from cirq_qudit_synth.transformers.methods import SynthesisMethod, SynthesisRequest
 from cirq_qudit_synth.transformers.methods.default import AUTO, NUMERICAL, SHANNON
-from cirq_qudit_synth.transformers.optimization import optimized
 from cirq_qudit_synth.transformers.options import Options, options_among
 from cirq_qudit_synth.transformers.qudits import as_qudits
 from cirq_qudit_synth.transformers.requests import check_job_size, method_operations
@@ -44,7 +44,7 @@ def synthesize_unitary(
     *,
     method: str | SynthesisMethod = "auto",
     optimization_level: int = 2,
-    target: Any = None,
+    target: Target | None = None,
     atol: float = DEFAULT_ATOL,
     seed: int | None = 0,
     progress: bool | None = None,
@@ -88,10 +88,10 @@ def synthesize_unitary(
         check_square(tuple(matrix.shape), dims)
     finds_structure = options.method in (AUTO, NUMERICAL) and options.settings.level > 0
     with collector_paused(), borrowed_ancillas(qubit_manager, given) as borrowed:
-        options = replace(options, ancillas=(*options.ancillas, *borrowed))
+        options = options.with_borrowed(borrowed)
         if finds_structure and _is_sparse_diagonal(matrix):
             options.settings.check_size(math.prod(dims), f"A diagonal on dimensions {dims}")
-            compilation = Compilation(given, options)
+            compilation = new_compilation(given, options)
             compilation.lower(
                 [DiagonalGate(np.angle(as_diagonal(matrix.diagonal())), dims).on(*given)]
             )
@@ -111,7 +111,7 @@ def synthesize_state(
     *,
     method: str | SynthesisMethod = "auto",
     optimization_level: int = 2,
-    target: Any = None,
+    target: Target | None = None,
     atol: float = DEFAULT_ATOL,
     seed: int | None = 0,
     progress: bool | None = None,
@@ -148,7 +148,7 @@ def synthesize_isometry(
     *,
     method: str | SynthesisMethod = "auto",
     optimization_level: int = 2,
-    target: Any = None,
+    target: Target | None = None,
     atol: float = DEFAULT_ATOL,
     seed: int | None = 0,
     progress: bool | None = None,
@@ -197,7 +197,7 @@ def _synthesize_columns(
     start: Sequence[cirq.Operation],
 ) -> cirq.Circuit:
     with collector_paused(), borrowed_ancillas(options.qubit_manager, qudits) as borrowed:
-        options = replace(options, ancillas=(*options.ancillas, *borrowed))
+        options = options.with_borrowed(borrowed)
         if options.method in (AUTO, NUMERICAL) and columns.shape[0] == columns.shape[1]:
             task = "unitary"
         return _synthesize(task, columns, qudits, options, lower, start)
@@ -211,10 +211,14 @@ def _synthesize(
     lower: bool,
     start: Sequence[cirq.Operation] = (),
 ) -> cirq.Circuit:
-    compilation = Compilation(qudits, options)
+    compilation = new_compilation(qudits, options)
     request = SynthesisRequest(task, read_only(columns), qudits, options.ancillas, options.settings)
     method, is_own = options.method, options.method in (AUTO, NUMERICAL, SHANNON)
     if not lower and not is_own:
+        if options.target is not None:
+            raise ValueError(
+                "lower=False keeps the method's own operations, so it takes no target."
+            )
         circuit = cirq.Circuit(
             start, method_operations(method.name, method.synthesize(request), request)
         )
@@ -223,7 +227,7 @@ def _synthesize(
         return circuit
     compilation.lower(start)
     if task == "unitary" or not is_own:
-        compilation.gates.extend(compilation.synthesize(request))
+        compilation.solve(request)
         compilation.optimize()
         return compilation.circuit()
     # Tensor factors are fitted apart, and their errors add.
@@ -231,8 +235,7 @@ def _synthesize(
     share = options.settings.max_infidelity / len(parts) ** 2
     options = replace(options, settings=replace(options.settings, max_infidelity=share))
     for wires, _, part in parts:
-        gates = compilation.synthesize(
-            replace(request, columns=part, qudits=tuple(qudits[w] for w in wires))
+        compilation.solve_and_fit(
+            replace(request, columns=part, qudits=tuple(qudits[w] for w in wires)), options
         )
-        compilation.gates.extend(optimized(gates, options, part), wires)
     return compilation.circuit()

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from dataclasses import replace
-from typing import Any
 
 import cirq
 
@@ -14,6 +12,8 @@ from cirq_qudit_synth.gates.emission import collector_paused
 from cirq_qudit_synth.synthesis.settings import DEFAULT_ATOL, DEFAULT_MAX_OPERATIONS
 from cirq_qudit_synth.transformers.classification import is_lowered
 from cirq_qudit_synth.transformers.compilation import Compilation
+from cirq_qudit_synth.transformers.hardware.compilation import new_compilation
+from cirq_qudit_synth.transformers.hardware.target import Target
 from cirq_qudit_synth.transformers.methods import SynthesisMethod
 from cirq_qudit_synth.transformers.options import Options, checked_options, options_among
 from cirq_qudit_synth.transformers.qudits import check_qudits, circuit_qudits
@@ -26,7 +26,7 @@ def transpile(
     context: cirq.TransformerContext | None = None,
     method: str | SynthesisMethod = "auto",
     optimization_level: int = 2,
-    target: Any = None,
+    target: Target | None = None,
     atol: float = DEFAULT_ATOL,
     seed: int | None = 0,
     progress: bool | None = None,
@@ -41,6 +41,9 @@ def transpile(
     Measurements, resets, waits and noise channels pass through in order. Classical controls and
     tags go to the gates that an operation becomes; a tag is lost when its gate merges with others.
     Symbols stay where there is a closed form for them.
+
+    With a `target` the gates are the device's. If the circuit's qudits are not connected among
+    themselves, gates pass through other qudits of the device and leave those as they were.
 
     Operations with one of `context.tags_to_ignore` are left alone. Subcircuits are unrolled, or
     with `context.deep` compiled in place. `method` applies to gates that are bare matrices. The
@@ -69,8 +72,8 @@ def rewritten(
     qudits = circuit_qudits(circuit)
     widest = max((op.qubits for op in circuit.all_operations()), key=len, default=())
     with collector_paused(), borrowed_ancillas(options.qubit_manager, widest) as borrowed:
-        ancillas = (*options.ancillas, *(ancilla for ancilla in borrowed if ancilla not in qudits))
-        compilation = Compilation(qudits, replace(options, ancillas=ancillas))
+        options = options.with_borrowed(ancilla for ancilla in borrowed if ancilla not in qudits)
+        compilation = new_compilation(qudits, options)
         work(compilation)
         result = compilation.circuit()
     # Circuits have tags from Cirq 1.7 on.

@@ -27,4 +27,4 @@ def with_body(operation: cirq.CircuitOperation, body: cirq.Circuit) -> cirq.Circ
 
 
 def _is_inverted(operation: cirq.CircuitOperation) -> bool:
-    return not cirq.is_parameterized(operation.repetitions) and operation.repetitions < 0
+    return not cirq.is_parameterized(operation.repetitions) and bool(operation.repetitions < 0)

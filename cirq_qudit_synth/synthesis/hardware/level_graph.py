@@ -58,7 +58,7 @@ def next_column(graph: LevelGraph, levels: frozenset[int], wrong: bytes) -> tupl
     options = []
     for leaf, neighbour in [*whole, *(edge[::-1] for edge in whole)]:
         if degrees[leaf] == 1:
-            rows = np.compress(bits[:, kept.index(leaf)], kept).tolist()
+            rows = [level for level, bit in zip(kept, bits[:, kept.index(leaf)]) if bit]
             # A wrong phase alone is handed on to the neighbour.
             tree = [(leaf, neighbour)] if rows == [leaf] else _steiner_tree(costs, [leaf, *rows])
             cost = math.fsum(costs[j][k] for j, k in tree)

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import cirq
+import numpy as np
 
 from cirq_qudit_synth.gates import CFlipGate, CIncGate, CPhaseGate, CSumGate, CZGate
 from cirq_qudit_synth.linalg.arrays import Dims
 from cirq_qudit_synth.linalg.validation import as_unitary
+from cirq_qudit_synth.synthesis.gate_list import CINC, Entangler
+from cirq_qudit_synth.synthesis.hardware.native import Native
 from cirq_qudit_synth.synthesis.hardware.strength import entangling_strength
 
 _NAMED: dict[str, Callable[[int, int], cirq.Gate]] = {
@@ -44,6 +48,28 @@ def as_entangler(value: Any) -> str | cirq.Gate:
     return value
 
 
+def native_gate(entangler: str | cirq.Gate, dims: Dims) -> Native | None:
+    """The entangler on qudits of these dimensions, in this order, with its constructions."""
+    gate = entangler_gate(entangler, dims)
+    if gate is None:
+        return None
+    tuned = partial(_phase_action, dims) if entangler == "cphase" else None
+    return Native(entangler_action(gate), dims, tuned)
+
+
+def entangler_action(gate: cirq.Gate) -> Entangler:
+    """A two-qudit gate as an entry of a gate list."""
+    if isinstance(gate, CIncGate) and gate.is_canonical:
+        return CINC
+    return Entangler(as_unitary(cirq.unitary(gate), cirq.qid_shape(gate)), gate)
+
+
+def _phase_action(dims: Dims, angle: float) -> Entangler:
+    angles = np.zeros(math.prod(dims))
+    angles[-1] = angle
+    return Entangler(np.diag(np.exp(1j * angles)), CPhaseGate(*dims, angle=angle))
+
+
 def entangler_gate(entangler: str | cirq.Gate, dims: Dims) -> cirq.Gate | None:
     """The gate on qudits of these dimensions, in this order, if there is one."""
     if isinstance(entangler, str):
@@ -59,5 +85,5 @@ def _named_gate(name: str, dims: Dims) -> cirq.Gate:
 def is_entangler(gate: cirq.Gate | None, entangler: str | cirq.Gate) -> bool:
     """Whether a two-qudit gate is the target's own. "cphase" stands for every angle."""
     if entangler == "cphase" and isinstance(gate, CPhaseGate):
-        gate = gate._replaced(angle=CPhaseGate(2).angle)
+        gate = gate._replaced(angle=math.pi)
     return gate is not None and gate == entangler_gate(entangler, cirq.qid_shape(gate))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import cirq
@@ -12,10 +12,17 @@ import networkx as nx
 from cirq_qudit_synth.gates import DiagonalGate, GivensGate
 from cirq_qudit_synth.gates.base import NAMESPACE
 from cirq_qudit_synth.gates.serialization import register_json
+from cirq_qudit_synth.linalg.arrays import Dims
 from cirq_qudit_synth.synthesis.hardware.level_graph import LevelGraph
+from cirq_qudit_synth.synthesis.hardware.native import Native
 from cirq_qudit_synth.transformers.classification import is_lowered, own_gate, passes_through
 from cirq_qudit_synth.transformers.hardware import graphs
-from cirq_qudit_synth.transformers.hardware.entanglers import as_entangler, is_entangler
+from cirq_qudit_synth.transformers.hardware.entanglers import (
+    as_entangler,
+    entangler_gate,
+    is_entangler,
+    native_gate,
+)
 from cirq_qudit_synth.transformers.hardware.noise import DepolarizingNoise, ErrorRate
 from cirq_qudit_synth.transformers.wrappers import subcircuit_body
 
@@ -67,6 +74,7 @@ class Target(cirq.Device):
             else graphs.as_levels(level_graph)
         )
         self._couplings = None if connectivity is None else graphs.as_couplings(connectivity)
+        self._natives: dict[Dims, Native | None] = {}
         self._graph = nx.Graph()
         for qudits in self._couplings or ():
             nx.add_path(self._graph, qudits)
@@ -149,6 +157,16 @@ class Target(cirq.Device):
                 raise ValueError(f"level_graph names neither {qudit} nor its dimension.")
             levels = levels[key]
         return None if levels is None else graphs.level_graph(levels, qudit.dimension)
+
+    def _native(self, dims: Dims) -> Native | None:
+        if dims not in self._natives:
+            self._natives[dims] = native_gate(self._entangler, dims)
+        return self._natives[dims]
+
+    def _fits(self, pair: Sequence[cirq.Qid]) -> bool:
+        """Whether the entangler has the dimensions of two qudits, in either order."""
+        dims = pair[0].dimension, pair[1].dimension
+        return any(entangler_gate(self._entangler, d) is not None for d in (dims, dims[::-1]))
 
     def _has_qudit(self, qudit: cirq.Qid) -> bool:
         return self._couplings is None or qudit in self._graph
