@@ -83,8 +83,8 @@ def fits() -> str:
             "that is already started. Medians of 15 matrices.",
             table(["Tool", "Input", *_COLUMNS, "Time ÷ BQSKit's for 3,3"], rows),
             "## Structured workloads",
-            "CINC from `transpile` on the circuits of `benchmarks/workloads.py`; error and time at level 2. "
-            "BQSKit is given the matrix of each two-qutrit circuit.",
+            "CINC from `transpile` on the circuits of `benchmarks/workloads.py`; error and time "
+            "at level 2. BQSKit is given the matrix of each two-qutrit circuit.",
             table(
                 ["Circuit", "Qutrits", *levels, "Error", "Time", "BQSKit", "Error", "Time"],
                 workloads,

@@ -54,8 +54,9 @@ def unitaries() -> str:
             ).result()
         each.append(np.array([seconds, growth]) * 1e6 / size)
         rows.append([
-            label((3,) * count), f"{size:,}", f"{error:.0e}", duration(seconds), f"{seconds / packing:.2f}",
-            f"{each[-1][0]:.1f} µs", f"{peak:.0f} MB", f"{each[-1][1]:.0f} B",
+            label((3,) * count), f"{size:,}", f"{error:.0e}", duration(seconds),
+            f"{seconds / packing:.2f}", f"{each[-1][0]:.1f} µs", f"{peak:.0f} MB",
+            f"{each[-1][1]:.0f} B",
         ])  # fmt: skip
     header = [
         "Unitary",
@@ -69,9 +70,10 @@ def unitaries() -> str:
     ]
     time_growth, memory_growth = each[1] / each[0]
     return (
-        "## Large unitaries\n\nLevel 1, each in a new process. Peak memory is the whole process; memory each "
-        f"is its growth during synthesis, per operation.\n\n{table(header, rows)}\n\n"
-        f"From 3⁵ to 3⁶, time per operation changes by {time_growth:.2f}× and memory by {memory_growth:.2f}×."
+        "## Large unitaries\n\nLevel 1, each in a new process. Peak memory is the whole process; "
+        f"memory each is its growth during synthesis, per operation.\n\n{table(header, rows)}\n\n"
+        f"From 3⁵ to 3⁶, time per operation changes by {time_growth:.2f}× and memory by "
+        f"{memory_growth:.2f}×."
     )
 
 
@@ -137,9 +139,10 @@ def small_costs() -> str:
     seconds = timed(lambda: cqs.transpile(cirq.Circuit(operation)))[1]
     shares = [float(subprocess.check_output([sys.executable, "-c", _IMPORTS])) for _ in range(7)]
     return (
-        f"## Controls and import\n\nA qutrit gate with 20 controls compiles at level 2 in {duration(seconds)}. "
-        "That circuit is too wide to multiply out; the tests follow basis states through it.\n\n"
-        f"Importing the package adds {statistics.median(shares):.1%} to the time of `import cirq` (median of 7)."
+        f"## Controls and import\n\nA qutrit gate with 20 controls compiles at level 2 in "
+        f"{duration(seconds)}. That circuit is too wide to multiply out; the tests multiply out "
+        "12 controls, and follow basis states through 20.\n\nImporting the package adds "
+        f"{statistics.median(shares):.1%} to the time of `import cirq` (median of 7)."
     )
 
 
