@@ -8,6 +8,7 @@ import sys
 
 import cirq
 import numpy as np
+import pandas as pd
 import pytest
 import sympy
 
@@ -131,6 +132,44 @@ def test_verify_counts_the_global_phase_unless_told_otherwise(run):
     assert "infidelity" in run("verify circuit.json other.npy --max-infidelity 0.01", status=1).err
 
 
+LINE = cirq.LineQid.range(3, dimension=2)
+
+
+@pytest.mark.parametrize(
+    "dims, options, target",
+    [
+        ("3,3", "--entangler cz --level-graph line --virtual-z", cqs.Target("cz", "line", True)),
+        ("3", "--level-graph 0-2,1-2:2.5", cqs.Target(level_graph=[(0, 2), (1, 2)])),
+        ("3", "--level-graph star --xy-only", cqs.Target(level_graph="star", xy_only=True)),
+        ("2,2,2", "--connectivity line", cqs.Target(connectivity=[LINE[:2], LINE[1:]])),
+        ("2,2,2", "--connectivity 0-1,0-2", cqs.Target(connectivity=[LINE[:2], LINE[::2]])),
+        ("3,3", "--target device.json", cqs.Target("csum", "star")),
+    ],
+)
+def test_the_output_suits_the_target(run, dims, options, target):
+    save(target, "device.json")
+    run(f"compile --random --dims {dims} -O1 {options} -o out.json")
+    target.validate_circuit(cirq.read_json("out.json"))
+    run(f"compile --random --dims {dims} -O1 -o plain.json")
+    run(f"verify out.json plain.json {options}")
+    assert "does not suit" in run(f"verify plain.json out.json {options}", status=1).err
+
+
+def test_the_pulse_table_rebuilds_the_unitary(run):
+    unitary = cirq.testing.random_special_unitary(8, random_state=1)
+    np.save("in.npy", unitary)
+    assert run("compile in.npy --dims 8 --level-graph rubidium-87 -o out.csv").err == ""
+    product = np.eye(8)
+    for pulse in pd.read_csv("out.csv").itertuples():
+        j, k = map(int, pulse.levels.strip("()").split(","))
+        product = cirq.unitary(cqs.GivensGate(8, j, k, pulse.angle, pulse.phase)) @ product
+    assert cirq.allclose_up_to_global_phase(product, unitary)
+
+
+def test_a_pulse_table_that_is_not_the_whole_circuit_says_so(run):
+    assert "only the pulses" in run("compile u.npz -O1 --level-graph line -o out.csv").err
+
+
 def test_a_wrong_result_is_not_written(run, monkeypatch):
     monkeypatch.setitem(compile_command._SYNTHESIZERS, "unitary", lambda *_, **__: CIRCUIT * 2)
     assert "fails its check" in run("compile u.npz -o out.json", status=1).err
@@ -176,7 +215,13 @@ def test_help(run, command):
         ("compile u.npz -o out.qasm", "extension must be one of"),
         ("compile u.npz -o out.json -o missing/out.png", "missing: No such directory"),
         ("compile circuit.json --dims 3,2", "dimensions 2,3, not 3,2"),
-        ("compile circuit.json -o ./circuit.json", "is the input file"),
+        ("compile circuit.json -o ./circuit.json", "is an input file"),
+        ("compile u.npz -o out.csv", "need a --level-graph"),
+        ("compile u.npz --entangler magic", "Unknown entangler"),
+        ("compile u.npz --level-graph 0-1,2", "pairs such as 0-1,1-2"),
+        ("compile u.npz --connectivity 0-2", "positions from 0 to 1"),
+        ("compile u.npz --target u.npy", "does not hold a Target"),
+        ("compile u.npz --target u.npy --virtual-z", "leave out --virtual-z"),
         ("verify u.npy circuit.json", "the circuit comes first"),
         ("verify circuit.json u.npy --atol nan", "from 0 to below 1"),
     ],

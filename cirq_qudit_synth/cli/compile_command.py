@@ -3,7 +3,7 @@
 import argparse
 import math
 import pathlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import cirq
@@ -12,6 +12,7 @@ import numpy as np
 from cirq_qudit_synth import transformers
 from cirq_qudit_synth.cli import inputs
 from cirq_qudit_synth.cli.reporting import MismatchError, diagram, mismatch, print_json, report
+from cirq_qudit_synth.cli.target_options import add_target_options, broken_rule, target_from
 from cirq_qudit_synth.files import save
 from cirq_qudit_synth.files.limits import check_shape
 from cirq_qudit_synth.files.saving import CIRCUIT_SUFFIXES, check_destination
@@ -22,8 +23,10 @@ from cirq_qudit_synth.transformers.requests import check_job_size
 HELP = "compile a unitary, a state, an isometry or a circuit"
 DESCRIPTION = (
     "Compile a unitary, a state, an isometry or a Cirq circuit into CINC and one-qudit gates, "
-    "check the result, and print its counts and error."
+    "or into a device's gates, check the result, and print its counts and error."
 )
+_OPTION_NAMES = ("method", "optimization_level", "atol", "seed", "max_infidelity", "max_operations")
+_Job = tuple[cirq.Circuit | np.ndarray, Sequence[cirq.Qid]]
 _SYNTHESIZERS: dict[str, Callable[..., cirq.Circuit]] = {
     "unitary": transformers.synthesize_unitary,
     "state": transformers.synthesize_state,
@@ -55,9 +58,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         type=pathlib.Path,
         metavar="OUT",
-        help="write Cirq JSON (.json) or a picture (.png, .svg, .pdf); may be repeated",
+        help="write Cirq JSON (.json), a pulse table (.csv) or a picture (.png, .svg, .pdf); "
+        "may be repeated",
     )
     _add_synthesis_options(parser)
+    add_target_options(parser)
     inputs.add_file_options(parser)
 
 
@@ -90,28 +95,32 @@ def _add_synthesis_options(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Compiles, checks, and only then writes."""
-    for output in arguments.output:
-        check_destination(output, CIRCUIT_SUFFIXES)
-        if arguments.file and output.exists() and output.samefile(arguments.file):
-            raise ValueError(f"{output} is the input file; write to another")
-    names = ("method", "optimization_level", "atol", "seed", "max_infidelity", "max_operations")
-    options = {name: getattr(arguments, name) for name in names}
+    _check_outputs(arguments)
+    options = {name: getattr(arguments, name) for name in _OPTION_NAMES}
+    source, qudits = _random(arguments, options) if arguments.random else _from_file(arguments)
+    target = target_from(arguments, qudits)
+    suffixes = {output.suffix.lower() for output in arguments.output}
+    if ".csv" in suffixes and (target is None or None in map(target.transitions, qudits)):
+        raise ValueError("a .csv file holds pulses, which need a --level-graph")
 
-    source, dims = _random(arguments, options) if arguments.random else _from_file(arguments)
     if isinstance(source, cirq.Circuit):
         task = "circuit"
-        circuit = transformers.transpile(source, **options)
+        circuit = transformers.transpile(source, target=target, **options)
         summary = _circuit_summary(circuit, source)
     else:
         task = inputs.task_of(source)
-        circuit = _SYNTHESIZERS[task](source, dims, **options)
-        summary = transformers.summarize(circuit, source, dims)
+        circuit = _SYNTHESIZERS[task](source, qudits, target=target, **options)
+        summary = transformers.summarize(circuit, source, qudits)
     is_verified = summary.error is not None
-    if is_verified and (cause := mismatch(summary, arguments.atol, arguments.max_infidelity)):
+    cause = mismatch(summary, arguments.atol, arguments.max_infidelity) if is_verified else None
+    if cause := cause or broken_rule(target, circuit):
         raise MismatchError(f"the compiled circuit fails its check, so it is not written: {cause}")
 
     for output in arguments.output:
         save(circuit, output)
+    has_only_pulses = summary.gates.keys() <= {"GivensGate", "GlobalPhaseGate", "IdentityGate"}
+    if ".csv" in suffixes and ".json" not in suffixes and not has_only_pulses:
+        report("warning", "the table holds only the pulses; a .json file holds the whole circuit")
     outputs = list(map(str, arguments.output))
     if arguments.json:
         job = {"input": task, "method": arguments.method, "level": arguments.optimization_level}
@@ -122,9 +131,15 @@ def run(arguments: argparse.Namespace) -> None:
             print(f"\nWrote {', '.join(outputs)}")
 
 
-def _random(
-    arguments: argparse.Namespace, options: dict[str, Any]
-) -> tuple[np.ndarray, tuple[int, ...]]:
+def _check_outputs(arguments: argparse.Namespace) -> None:
+    for output in arguments.output:
+        check_destination(output, CIRCUIT_SUFFIXES)
+        for source in filter(None, (arguments.file, arguments.target)):
+            if output.exists() and output.samefile(source):
+                raise ValueError(f"{output} is an input file; write to another")
+
+
+def _random(arguments: argparse.Namespace, options: dict[str, Any]) -> _Job:
     import scipy.stats
 
     if arguments.dims is None:
@@ -133,11 +148,11 @@ def _random(
     # Drawing a large matrix takes long, so the limits come first.
     check_shape((size, size), arguments.max_bytes)
     check_job_size("unitary", arguments.dims, size, checked_options(**options))
-    generator = np.random.default_rng(arguments.seed)
-    return scipy.stats.unitary_group.rvs(size, random_state=generator), arguments.dims
+    matrix = scipy.stats.unitary_group.rvs(size, random_state=np.random.default_rng(arguments.seed))
+    return matrix, cirq.LineQid.for_qid_shape(arguments.dims)
 
 
-def _from_file(arguments: argparse.Namespace) -> tuple[cirq.Circuit | np.ndarray, tuple[int, ...]]:
+def _from_file(arguments: argparse.Namespace) -> _Job:
     contents = inputs.read(arguments.file, arguments)
     if isinstance(contents.value, cirq.Circuit):
         dims = contents.dimensions or ()
@@ -146,9 +161,9 @@ def _from_file(arguments: argparse.Namespace) -> tuple[cirq.Circuit | np.ndarray
                 f"the circuit's qudits have dimensions {inputs.listed(dims)}, "
                 f"not {inputs.listed(arguments.dims)}"
             )
-        return contents.value, dims
+        return contents.value, sorted(contents.value.all_qubits())
     dims = arguments.dims or contents.dimensions or inputs.only_dimensions(len(contents.value))
-    return inputs.repaired(contents.value, dims), dims
+    return inputs.repaired(contents.value, dims), cirq.LineQid.for_qid_shape(dims)
 
 
 def _circuit_summary(circuit: cirq.Circuit, source: cirq.Circuit) -> transformers.CircuitSummary:

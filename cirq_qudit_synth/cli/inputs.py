@@ -13,6 +13,7 @@ from cirq_qudit_synth.files import FileContents, load_with_dimensions
 from cirq_qudit_synth.files.limits import DEFAULT_MAX_BYTES
 from cirq_qudit_synth.linalg.validation import as_isometry, as_state, as_unitary
 from cirq_qudit_synth.synthesis.settings import DEFAULT_ATOL
+from cirq_qudit_synth.transformers import Target
 
 _DECIMAL_MARKS = {".": ".", ",": ",", "point": ".", "comma": ","}
 _MOST_SUGGESTIONS = 6
@@ -60,13 +61,16 @@ def _tolerance(text: str) -> float:
 
 
 def read(path: str, arguments: argparse.Namespace) -> FileContents:
-    """Loads a file with the options given."""
-    return load_with_dimensions(
+    """Loads a circuit or an array with the options given."""
+    contents = load_with_dimensions(
         path,
         variable=arguments.variable,
         decimal=_DECIMAL_MARKS.get(arguments.decimal),
         max_bytes=arguments.max_bytes,
     )
+    if isinstance(contents.value, Target):
+        raise ValueError(f"{path} holds a Target; pass it with --target")
+    return contents
 
 
 def parse_dimensions(text: str) -> tuple[int, ...]:

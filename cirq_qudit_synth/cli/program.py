@@ -18,6 +18,7 @@ _EPILOG = f"""\
 examples:
   {PROGRAM} compile --random --dims 3,3
   {PROGRAM} compile matrix.npy --dims 3,3 -o circuit.json
+  {PROGRAM} compile --random --dims 8 --level-graph rubidium-87 -o pulses.csv
   {PROGRAM} verify circuit.json matrix.npy
 
 exit status: 0 done, {_MISMATCH} a circuit fails its check, {_BAD_INPUT} bad input, \

@@ -6,13 +6,14 @@ import cirq
 
 from cirq_qudit_synth.cli import inputs
 from cirq_qudit_synth.cli.reporting import MismatchError, mismatch, print_json
+from cirq_qudit_synth.cli.target_options import add_target_options, broken_rule, target_from
 from cirq_qudit_synth.files import load_with_dimensions
 from cirq_qudit_synth.transformers import summarize
 
 HELP = "check a circuit against a matrix, a state or another circuit"
 DESCRIPTION = (
     "Check that a circuit equals a reference, global phase included, with its qudits in sorted "
-    "order. The exit status is 1 if it does not."
+    "order, and that it suits the target device, if one is given. The exit status is 1 if not."
 )
 
 
@@ -23,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "reference", metavar="MATRIX", help="a unitary, a state, an isometry or another circuit"
     )
     inputs.add_tolerances(parser, "pass at this infidelity too, which ignores the global phase")
+    add_target_options(parser)
     inputs.add_file_options(parser)
 
 
@@ -43,10 +45,14 @@ def run(arguments: argparse.Namespace) -> None:
         reference = inputs.repaired(reference, dims)
 
     summary = summarize(circuit.value, reference)
+    target = target_from(arguments, sorted(circuit.value.all_qubits()))
     cause = mismatch(summary, arguments.atol, arguments.max_infidelity)
+    if cause:
+        cause = f"the circuit does not match {arguments.reference}: {cause}"
+    cause = cause or broken_rule(target, circuit.value)
     if arguments.json:
         print_json(summary.to_dict() | {"verified": cause is None})
     else:
         print(summary if cause else f"{summary}\n\nThe circuit matches {arguments.reference}")
     if cause:
-        raise MismatchError(f"the circuit does not match {arguments.reference}: {cause}")
+        raise MismatchError(cause)
