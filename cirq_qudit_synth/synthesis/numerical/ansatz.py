@@ -10,7 +10,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -22,7 +22,7 @@ from cirq_qudit_synth.synthesis.gate_list import CINC, Entangler, GateList
 
 # An entangler, and the ordered pair of wires on which it may stand.
 Link: TypeAlias = tuple[Wires, Entangler]
-# One array of shape (stack, repeat, d, d) for each slot of an ansatz.
+# The gates of an ansatz: for each distinct dimension d, one array of shape (stack, gate, d, d).
 Point: TypeAlias = list[Array]
 
 
@@ -41,7 +41,7 @@ class _Slot(NamedTuple):
     wire: int
     uses: slice
     repeats: int
-    # Levels a < b whose two rows are kept, and a = b for a single row.
+    # The levels a ≤ b whose rows (a, b) and (b, a) are kept.
     first: Array
     second: Array
 
@@ -73,22 +73,29 @@ class Ansatz:
             self._slots += [
                 _Slot(w, uses, repeats, *ab) for w, ab in zip((control, target), levels)
             ]
+        totals = dict.fromkeys(dims, 0)
+        # For each slot, its array in a point and its gates in that array.
+        self._places = []
+        for slot in self._slots:
+            d = dims[slot.wire]
+            self._places.append((list(totals).index(d), slice(totals[d], totals[d] + slot.repeats)))
+            totals[d] += slot.repeats
+        self._totals = totals
 
     def random_point(self, rng: np.random.Generator) -> Point:
         """Haar-random gates, as a stack of one."""
-        return [
-            haar_unitaries(rng, slot.repeats, self.dims[slot.wire])[None] for slot in self._slots
-        ]
+        return [haar_unitaries(rng, total, d)[None] for d, total in self._totals.items()]
+
+    def _by_slot(self, point: Point) -> list[Array]:
+        return [point[array][:, gates] for array, gates in self._places]
 
     def evaluate(self, point: Point) -> Array:
         """Entry [:, k] is the circuit up to entangler k, inclusive; [:, -1] is the whole of it."""
-        stack, wires = len(point[0]), len(self.dims)
-        prefixes = np.empty((stack, self.count + 2, self.size, self.size), dtype=complex)
+        slots, wires = self._by_slot(point), len(self.dims)
+        prefixes = np.empty((len(point[0]), self.count + 2, self.size, self.size), dtype=complex)
         prefixes[:, 0] = identity(self.size)
-        product = point[0][:, 0]
-        for gates in point[1:wires]:
-            product = _kron(product, gates[:, 0])
-        pairs = [_kron(*point[index : index + 2]) for index in range(wires, len(point), 2)]
+        product = reduce(_kron, slots[:wires])[:, 0]
+        pairs = list(map(_kron, slots[wires::2], slots[wires + 1 :: 2]))
         for use in range(self.count):
             repeat, link = divmod(use, len(self.links))
             pair, core = self.links[link][0], self._cores[link]
@@ -148,31 +155,31 @@ class Ansatz:
                 rows[:, 1].view(ab.dtype)[...] = (0.5 + 0.5j) * ba + (0.5 - 0.5j) * ab
 
     @cached_property
-    def _generators(self) -> list[Array]:
-        """For each slot, the iH/2 of its two kinds of row, flattened."""
-        generators = []
-        for slot in self._slots:
-            units = identity(self.dims[slot.wire])
-            ab = units[slot.first, :, None] * units[slot.second, None, :]
-            both = np.stack([ab, ab.swapaxes(1, 2)])
-            half = 0.5j * ((0.5 + 0.5j) * both + (0.5 - 0.5j) * both.swapaxes(2, 3))
-            generators.append(half.reshape(2, len(ab), -1))
-        return generators
+    def _entries(self) -> list[Array]:
+        """For each array of a point, the row that weighs each entry |a⟩⟨b|, or -1 for none."""
+        tables = [np.full((1, total, d, d), -1) for d, total in self._totals.items()]
+        for slot, rows, table in zip(self._slots, self._rows, self._by_slot(tables)):
+            both = np.arange(rows.start, rows.stop).reshape(2, slot.repeats, -1)
+            table[0][:, slot.first, slot.second], table[0][:, slot.second, slot.first] = both
+        return [table[0] for table in tables]
 
     def moved(self, point: Point, step: Array) -> Point:
         """The point after a step along the Jacobian's rows. Cayley's map keeps gates unitary."""
+        padded = np.concatenate([step, np.zeros((len(step), 1))], axis=1)
         result = []
-        for gates, rows, generators in zip(point, self._rows, self._generators):
-            halves = step[:, rows].reshape(len(step), 2, gates.shape[1], -1) @ generators
-            half = (halves[:, 0] + halves[:, 1]).reshape(gates.shape)
-            result.append(2 * gates @ np.linalg.inv(identity(half.shape[-1]) - half) - gates)
+        for gates, entries in zip(point, self._entries):
+            weights = padded[:, entries]
+            # For a = b the two rows are equal and so are their weights, but the table holds one.
+            weights *= 1 + np.eye(gates.shape[-1])
+            half = (0.25j - 0.25) * weights + (0.25j + 0.25) * weights.swapaxes(2, 3)
+            result.append(2 * gates @ np.linalg.inv(identity(gates.shape[-1]) - half) - gates)
         return result
 
     def gate_list(self, point: Point) -> GateList:
         """The circuits, as a stacked list."""
-        result, wires = GateList(self.dims), len(self.dims)
+        result, slots, wires = GateList(self.dims), self._by_slot(point), len(self.dims)
         for wire in range(wires):
-            result.local(wire, point[wire][:, 0])
+            result.local(wire, slots[wire][:, 0])
         for use in range(self.count):
             repeat, link = divmod(use, len(self.links))
             pair, entangler = self.links[link]
@@ -183,7 +190,7 @@ class Ansatz:
             if entangler.matrix is None:
                 result.local(pair[1], dagger(basis))
             for role, wire in enumerate(pair):
-                result.local(wire, point[wires + 2 * link + role][:, repeat])
+                result.local(wire, slots[wires + 2 * link + role][:, repeat])
         return result
 
 
