@@ -9,7 +9,16 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from reference import controlled, entanglers, haar, line, multiply_out, random_columns, shift
+from reference import (
+    awkward_unitaries,
+    controlled,
+    entanglers,
+    haar,
+    line,
+    multiply_out,
+    random_columns,
+    shift,
+)
 
 import cirq_qudit_synth as cqs
 
@@ -82,7 +91,7 @@ def test_three_haar_qutrits_on_a_line(order):
     qudits = line((3, 3, 3))
     target = chain([qudits[i] for i in order])
     circuit = cqs.synthesize_unitary(haar(27), qudits, target=target, optimization_level=1)
-    assert verified(circuit, haar(27), qudits, target) <= 288
+    assert verified(circuit, haar(27), qudits, target) <= 224
 
 
 def test_three_haar_qutrits_on_a_line_reach_the_lower_bound():
@@ -92,12 +101,23 @@ def test_three_haar_qutrits_on_a_line_reach_the_lower_bound():
     assert verified(circuit, haar(27), qudits, target) <= 71
 
 
-@pytest.mark.parametrize("dims", [(2, 2, 2, 2), (3, 2, 3), (2, 3, 2, 2)])
-def test_dense_unitaries_on_a_line_and_a_star(dims):
+@pytest.mark.parametrize("dims", [(2, 2, 2, 2), (2, 3, 3, 3), (2, 3, 2, 2)])
+def test_synthesis_on_the_graph_beats_repair(dims):
     qudits, matrix = line(dims), haar(math.prod(dims))
     for target in (chain(qudits), cqs.Target(connectivity=[(qudits[0], q) for q in qudits[1:]])):
         circuit = cqs.synthesize_unitary(matrix, qudits, target=target, optimization_level=1)
-        verified(circuit, matrix, qudits, target)
+        free = cqs.synthesize_unitary(matrix, qudits, optimization_level=1)
+        repaired = cqs.transpile(free, target=target, optimization_level=1)
+        assert verified(circuit, matrix, qudits, target) < verified(
+            repaired, matrix, qudits, target
+        )
+
+
+def test_awkward_unitaries_on_a_line():
+    qudits = line((3, 3, 3))
+    for matrix in awkward_unitaries(27).values():
+        circuit = cqs.synthesize_unitary(matrix, qudits, target=chain(qudits), optimization_level=1)
+        assert verified(circuit, matrix, qudits, chain(qudits)) <= 224
 
 
 @pytest.mark.parametrize("dims", [*((3,) * n for n in range(3, 7)), (2,) * 6, (3, 2, 4, 2, 3)])

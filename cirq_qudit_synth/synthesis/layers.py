@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -75,27 +76,48 @@ def split_by_wire(angles: Array, dims: Dims, count: int) -> tuple[list[Array], A
     return tables, rest
 
 
+class Move(NamedTuple):
+    """Before the table of the wire `before`, `gates` takes (a, b) on two wires to (a - b, a).
+
+    That brings a level from `source` to `destination`, whose own level no later table may read.
+    """
+
+    before: int
+    source: int
+    destination: int
+    gates: GateList
+
+
 def add_controlled_diagonal(
-    gates: GateList, value: int, tables: Sequence[Array | None]
+    gates: GateList, value: int, tables: Sequence[Array | None], moves: Sequence[Move] = ()
 ) -> tuple[Array, Array]:
     """Adds Λ(diagonal), fired when wire 0 holds `value`, followed by a gate R on the other wires.
 
     `tables` come from `split_by_wire`, with None for one that vanishes. R is what the gates do
     while the control is off. It is returned as (images, angles): R|x⟩ = e^{i·angles[x]}|images[x]⟩.
+    `moves` become part of R, so they are never undone.
     """
     dims = gates.dims[1:]
     digits = list(np.indices(dims))
     angles = np.zeros((1, *dims))
+    # The wire that now holds each wire's level.
+    places, waiting = list(range(len(gates.dims))), list(moves)
     for wire, table in zip(range(len(dims), 0, -1), tables):
         if table is None:
             continue
-        sums = running_sum(table)
-        selectors = [Selector.full(w, gates.dims[w]) for w in range(1, wire)]
-        gates.step(0, (value,), wire, 1)
-        shift = add_open_walk(gates, selectors, wire, sums)
-        gates.step(0, (value,), wire, -1)
+        while waiting and waiting[0].before >= wire:
+            _, source, destination, move = waiting.pop(0)
+            gates.extend(move, (source, destination))
+            a, b = digits[source - 1], digits[destination - 1]
+            digits[source - 1], digits[destination - 1] = (a - b) % dims[source - 1], a
+            places[places.index(source)] = destination
+        sums, target = running_sum(table), places[wire]
+        selectors = [Selector.full(places[w], gates.dims[w]) for w in range(1, wire)]
+        gates.step(0, (value,), target, 1)
+        shift = add_open_walk(gates, selectors, target, sums)
+        gates.step(0, (value,), target, -1)
         later = (None,) * (len(dims) - wire)
-        digits[wire - 1] = (digits[wire - 1] + shift[(..., None, *later)]) % dims[wire - 1]
+        digits[target - 1] = (digits[target - 1] + shift[(..., None, *later)]) % dims[wire - 1]
         angles = angles + sums[(..., *later)]
     return np.ravel_multi_index(tuple(digits), dims).ravel(), angles.reshape(len(angles), -1)
 

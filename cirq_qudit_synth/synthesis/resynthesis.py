@@ -46,8 +46,9 @@ def resynthesize(gates: GateList, settings: Settings, coupling: Coupling) -> Gat
             if width == settings.level == 3
             else fitted
         )
-        if math.prod(smallest[:width]) <= largest:
-            gates = _resynthesize_width(gates, width, largest, settings, coupling)
+        if math.prod(smallest[:width]) > largest:
+            break
+        gates = _resynthesize_width(gates, width, largest, settings, coupling)
     return gates
 
 

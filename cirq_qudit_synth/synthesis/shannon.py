@@ -13,6 +13,7 @@ from cirq_qudit_synth.linalg.elementary import level_swap
 from cirq_qudit_synth.synthesis.controlled import add_level_phase
 from cirq_qudit_synth.synthesis.gate_list import GateList
 from cirq_qudit_synth.synthesis.layers import (
+    Move,
     add_controlled_diagonal,
     block_layers,
     controlled_diagonal_cost,
@@ -35,7 +36,11 @@ def shannon_cost(dims: Dims) -> int:
 
 
 def split_top_wire(
-    stack: Array, dims: Dims, tolerance: float | None, block_columns: int | None = None
+    stack: Array,
+    dims: Dims,
+    tolerance: float | None,
+    block_columns: int | None = None,
+    moves: Sequence[Move] = (),
 ) -> tuple[Array, list[list[GateList]]]:
     """Returns children[i, j] and links[i][j]: unitary i is child 0, link 0, child 1, … in time.
 
@@ -71,7 +76,7 @@ def split_top_wire(
         link = GateList(dims)
         link.local(0, frames[members])
         chosen = [table[members] if wanted else None for table, wanted in zip(tables, pattern)]
-        images, phases = add_controlled_diagonal(link, last, chosen)
+        images, phases = add_controlled_diagonal(link, last, chosen, moves)
         add_level_phase(link, (0, (last,)), means[members])
         link.local(0, dagger(frames[members]))
         closing[members] = undo_monomial(closing[members], images, phases)

@@ -28,7 +28,7 @@ from cirq_qudit_synth.transformers.operation_cache import OperationCache, operat
 from cirq_qudit_synth.transformers.optimization import optimized
 from cirq_qudit_synth.transformers.options import Options
 from cirq_qudit_synth.transformers.qudits import check_qudits
-from cirq_qudit_synth.transformers.reading import matrix_of
+from cirq_qudit_synth.transformers.reading import exact_matrix, matrix_of
 from cirq_qudit_synth.transformers.requests import (
     check_job_size,
     check_method_output,
@@ -179,6 +179,8 @@ class Compilation:
             action = Entangler() if operation.tags else CINC
         elif isinstance(gate, UnitaryGate) and len(wires) == 1:
             action = gate.matrix
+        elif len(wires) == 1 and (matrix := exact_matrix(gate)) is not None:
+            action = matrix
         elif (
             len(wires) > 1
             or gate is None

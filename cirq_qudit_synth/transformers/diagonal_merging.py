@@ -13,7 +13,12 @@ import numpy as np
 from cirq_qudit_synth.gates import DiagonalGate
 from cirq_qudit_synth.linalg.arrays import Array, Wires, off_diagonal_size
 from cirq_qudit_synth.linalg.structure import is_select_wire
-from cirq_qudit_synth.transformers.classification import own_gate, passes_through, split_controls
+from cirq_qudit_synth.transformers.classification import (
+    is_bare_matrix,
+    own_gate,
+    passes_through,
+    split_controls,
+)
 from cirq_qudit_synth.transformers.operation_cache import OperationCache, operation_key
 from cirq_qudit_synth.transformers.options import Options
 from cirq_qudit_synth.transformers.reading import SMALL_MATRIX, matrix_of
@@ -81,7 +86,13 @@ def merged_diagonals(
 
 def _diagonal_action(operation: cirq.Operation, options: Options) -> tuple[Wires, Array | None]:
     """The places of the qudits whose levels are left alone, and the angles if all are."""
-    dims, gate = cirq.qid_shape(operation), own_gate(operation)
+    gate = own_gate(operation)
+    if len(operation.qubits) == 1 and gate is not None and is_bare_matrix(gate):
+        # Most such gates are dense, which one entry shows.
+        corner = cirq.unitary(gate).item(1)
+        if abs(corner) > _ROUNDING:
+            return (), None
+    dims = cirq.qid_shape(operation)
     everywhere = tuple(range(len(dims)))
     controlled = split_controls(operation)
     if isinstance(gate, DiagonalGate):

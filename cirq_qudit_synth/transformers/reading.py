@@ -13,6 +13,7 @@ from cirq_qudit_synth.gates.base import QuditGate
 from cirq_qudit_synth.gates.controlled import control_conditions
 from cirq_qudit_synth.gates.parameters import parameter_phases, scaled_phases
 from cirq_qudit_synth.linalg.arrays import Array, dagger
+from cirq_qudit_synth.linalg.elementary import identity
 from cirq_qudit_synth.linalg.factorizations import diagonalize_unitary
 from cirq_qudit_synth.linalg.validation import as_unitary
 from cirq_qudit_synth.synthesis.factors import (
@@ -35,6 +36,7 @@ SMALL_MATRIX = 81
 _DIAGONAL_GATES = (cirq.DiagonalGate, cirq.TwoQubitDiagonalGate, cirq.ThreeQubitDiagonalGate)
 # An exponent so small that no eigenphase wraps around.
 _SMALL_EXPONENT = 2.0**-6
+_ROUNDING = 1e-13
 
 
 def has_symbolic_form(gate: cirq.Gate | None) -> bool:
@@ -96,6 +98,15 @@ def matrix_of(operation: cirq.Operation, settings: Settings) -> Array:
             "and is not a measurement or a channel."
         )
     return as_unitary(matrix, dims)
+
+
+def exact_matrix(gate: cirq.Gate | None) -> Array | None:
+    """The matrix of a `cirq.MatrixGate` that needs no repair, much faster than `matrix_of`."""
+    if not isinstance(gate, cirq.MatrixGate):
+        return None
+    matrix = gate._unitary_().astype(complex, copy=False)
+    error = matrix.dot(dagger(matrix)) - identity(len(matrix))
+    return matrix if np.vdot(error, error).real <= _ROUNDING**2 else None
 
 
 def _phase_angle(gate: cirq.GlobalPhaseGate) -> float | sympy.Expr | None:

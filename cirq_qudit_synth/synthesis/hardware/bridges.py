@@ -32,6 +32,13 @@ def _sum_list(dimension: int) -> GateList:
     return factor_list([sum_factor(0, 1, dimension)], (dimension,) * 2, Settings())
 
 
+@lru_cache(maxsize=256)
+def move_list(dimension: int) -> GateList:
+    """|a, b⟩ → |a - b, a⟩: two thirds of a swap."""
+    sums = [sum_factor(1, 0, dimension, -1), sum_factor(0, 1, dimension)]
+    return factor_list(sums, (dimension,) * 2, Settings())
+
+
 @lru_cache(maxsize=4096)
 def bridge_plan(dims: Dims) -> tuple[int, int, int]:
     """The CINC count of `bridge`, the wire that the control steps, and the middle wire.

@@ -1,6 +1,7 @@
 """Rewrites CINC in a device's entangler, several at a time where they make one diagonal gate."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,13 +14,15 @@ from cirq_qudit_synth.synthesis.runs import Run, find_runs, with_replacements
 from cirq_qudit_synth.synthesis.settings import Settings
 
 _ROUNDING = 2e-14
+# Each of many gates may make this error, so it does not follow the user's `atol`.
+_TOLERANCE = 1e-13
 
 
 class Converter:
     """`natives` gives the entangler for an ordered pair of dimensions, if there is one."""
 
     def __init__(self, natives: Callable[[Dims], Native | None], settings: Settings) -> None:
-        self.natives, self._settings = natives, settings.shared_by(1000)
+        self.natives, self._settings = natives, replace(settings, tolerance=_TOLERANCE)
         self._multiplexors: dict[tuple[Dims, bytes], GateList | None] = {}
         self._steps: dict[Dims, GateList] = {}
         self._costs: dict[GateList, int] = {}
@@ -112,8 +115,9 @@ def _on_wires(gates: GateList, wires: Wires) -> GateList:
 
 
 def _prefixes(entries: Sequence[Entry], dims: Dims) -> Iterator[tuple[int, int, Array, Array]]:
-    """While the entries make a multiplexor and then a gate on its control, after each CINC:
-    the number of entries, the number of CINC, that gate, and the multiplexor's blocks.
+    """Each prefix that ends in a CINC and is a multiplexor followed by a gate on its control.
+
+    Yields the number of entries, the number of CINC, that gate, and the multiplexor's blocks.
     """
     pair, count = entries[0][0], 0
     control, blocks = identity(dims[0]), np.array([identity(dims[1])] * dims[0])

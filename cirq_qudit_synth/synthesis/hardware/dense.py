@@ -6,6 +6,8 @@ import networkx as nx
 
 from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, reorder_wires
 from cirq_qudit_synth.synthesis.gate_list import GateList
+from cirq_qudit_synth.synthesis.hardware.bridges import move_list
+from cirq_qudit_synth.synthesis.layers import Move
 from cirq_qudit_synth.synthesis.qubit_shannon import split_top_qubit
 from cirq_qudit_synth.synthesis.recursion import shannon_lists
 from cirq_qudit_synth.synthesis.settings import Settings
@@ -31,12 +33,12 @@ def coupled_shannon_lists(
     order = [top, *sorted(rest, key=lambda wire: (-distances[wire], dims[wire], wire))]
     shape = tuple(dims[wire] for wire in order)
     stack = reorder_wires(stack, dims, order)
+    graph = nx.relabel_nodes(graph, {wire: place for place, wire in enumerate(order)})
     if max(dims) == 2:
         children, links = split_top_qubit(stack, shape)
     else:
-        children, links = split_top_wire(
-            stack, shape, settings.tolerance if settings.level else None
-        )
+        tolerance = settings.tolerance if settings.level else None
+        children, links = split_top_wire(stack, shape, tolerance, moves=_moves(shape, graph))
     width = children.shape[1]
     lower = coupled_shannon_lists(
         children.reshape(-1, *children.shape[2:]),
@@ -48,6 +50,24 @@ def coupled_shannon_lists(
     for node, (gates, between) in enumerate(zip(lists, links)):
         gates.extend(interleave(shape, lower[node * width : (node + 1) * width], between), order)
     return lists
+
+
+def _moves(dims: Dims, graph: nx.Graph) -> list[Move]:
+    """Before a table whose wire is far from the top, all levels still needed close up.
+
+    They move towards the last wire, over those of their dimension whose tables are done.
+    """
+    last = len(dims) - 1
+    paths = nx.shortest_path(graph.subgraph(range(1, last + 1)), target=last)
+    places, moves = list(range(last + 1)), []
+    for table in range(last - 1, 0, -1):
+        for wire in () if graph.has_edge(0, places[table]) else range(table, 0, -1):
+            for site in paths[places[wire]][1:]:
+                if site in places[: table + 1] or dims[site] != dims[wire]:
+                    break
+                moves.append(Move(table, places[wire], site, move_list(dims[wire])))
+                places[wire] = site
+    return moves
 
 
 def state_path(dims: Dims, graph: nx.Graph) -> Wires:

@@ -5,7 +5,6 @@ one-qudit gates between them that make their effects add.
 """
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -18,8 +17,9 @@ from cirq_qudit_synth.synthesis.settings import Settings
 
 _LARGEST_SIZE = 64
 # Below this strength CINC is out of a short circuit's reach, and fits are not tried.
-_STRONG = 0.2
+_STRONG = 0.1
 _FITS = 8
+_LONGEST_FIT = 400
 _RANDOM_JOINTS = 8
 
 
@@ -31,7 +31,7 @@ def fitted_gate(wanted: Array, entangler: Entangler, dims: Dims, settings: Setti
             f"fit, which is limited to size {_LARGEST_SIZE}."
         )
     # The result serves every call, so it must not depend on the options of the first.
-    fixed = replace(Settings(level=3, tolerance=0.0), progress=settings.progress)
+    fixed = Settings(level=3, tolerance=0.0, progress=settings.progress)
     rng = np.random.default_rng(0)
     block = GateList(dims)
     block.append((0, 1), entangler)
@@ -39,7 +39,7 @@ def fitted_gate(wanted: Array, entangler: Entangler, dims: Dims, settings: Setti
     while failures < _FITS:
         if entangling_strength(matrix, dims) >= _STRONG:
             links = (((0, 1), Entangler(matrix)),)
-            goals = schmidt_goals(wanted[None], dims, links, [4 * len(matrix) + 64])
+            goals = schmidt_goals(wanted[None], dims, links, [_LONGEST_FIT])
             if found := fitted_lists(wanted[None], dims, links, goals, fixed):
                 return _substituted(found[0], block, settings)
             failures += 1

@@ -120,7 +120,8 @@ class Search:
                 for _ in range(2):
                     if (yield tried, max(4, math.ceil(8 * effort))):
                         return
-        for extra in (0, 1, 2, 4, 8, 16, 32):
+        # A weak entangler needs many more gates than its parameters suggest.
+        for extra in (0, 1, 2, 4, 8, 16, 32, 48, 64, 96, 128, 192, 256):
             rounds = (1, 1) if extra else (1, 1, 1, 1, math.ceil(4 * effort))
             for starts in rounds if self.generic + extra < best else ():
                 if (yield self.generic + extra, starts):
