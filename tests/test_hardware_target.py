@@ -134,6 +134,40 @@ def test_classical_controls_and_subcircuits(deep, level):
     np.testing.assert_allclose(actual, expected, atol=1e-9)
 
 
+def test_loops_and_ignored_operations():
+    ignored, n = cqs.CSumGate(3)(a, c).with_tags("keep"), sympy.Symbol("n")
+    loop = cirq.CircuitOperation(cirq.FrozenCircuit(cqs.CIncGate(3)(a, c)), repetitions=n)
+    circuit = cirq.Circuit(loop, ignored, cqs.FourierGate(3)(b))
+    context = cirq.TransformerContext(tags_to_ignore=("keep",))
+    result = cqs.transpile(circuit, target=DEVICE, context=context)
+    others = [op for op in result.all_operations() if op != ignored]
+    assert len(others) == len(list(result.all_operations())) - 1
+    DEVICE.validate_circuit(cirq.Circuit(others))
+    actual, expected = (cirq.resolve_parameters(x, {n: 2}).unitary() for x in (result, circuit))
+    np.testing.assert_allclose(actual, expected, atol=1e-9)
+
+
+def test_a_gate_on_mixed_dimensions_reaches_equal_qudits_through_another():
+    qubit = cirq.LineQid(2, dimension=2)
+    target = cqs.Target(cqs.CIncGate(2, 3))
+    circuit = cirq.Circuit(
+        cqs.FourierGate(3)(a),
+        cirq.X(qubit),
+        cirq.measure(qubit, key="m"),
+        cqs.CSumGate(3)(a, b).with_classical_controls("m"),
+    )
+    result = cqs.transpile(circuit, target=target, optimization_level=1)
+    target.validate_circuit(result)
+    simulator = cirq.Simulator(dtype=np.complex128, split_untangled_states=False)
+    actual, expected = (simulator.simulate(x).final_state_vector for x in (result, circuit))
+    np.testing.assert_allclose(actual, expected, atol=1e-9)
+
+
+def test_a_symbolic_phase_is_native_to_cphase():
+    circuit = cirq.Circuit(cqs.CPhaseGate(3, angle=sympy.Symbol("t"))(a, b))
+    assert cqs.transpile(circuit, target=cqs.Target("cphase")) == circuit
+
+
 @pytest.mark.parametrize("cancels", [False, True])
 def test_tags_reach_entanglers_and_pulses(cancels):
     circuit = cirq.Circuit(cqs.CIncGate(3)(a, c).with_tags("far"), cirq.measure(b, key="m"))
