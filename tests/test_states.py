@@ -27,10 +27,13 @@ def isometry_count(columns, dims, level=1):
     ("d", "n"), [(3, 1), (3, 2), (3, 3), (3, 5), (3, 7), (2, 8), (5, 3), (11, 2)]
 )
 def test_closed_form_count(d, n):
-    assert state_count(random_columns(d**n)[:, 0], (d,) * n) == (d**n - 1) // (d - 1) - n
+    counts = [state_count(random_columns(d**n)[:, 0], (d,) * n, level) for level in (0, 1)]
+    assert counts[1] <= counts[0] == (d**n - 1) // (d - 1) - n
 
 
-@pytest.mark.parametrize(("n", "level", "most"), [(3, 2, 5), (4, 2, 16), (5, 3, 50)])
+@pytest.mark.parametrize(
+    ("n", "level", "most"), [(3, 2, 5), (4, 2, 16), (5, 2, 72), (6, 2, 238), (5, 3, 50)]
+)
 def test_numerical_counts(n, level, most):
     assert state_count(random_columns(3**n)[:, 0], (3,) * n, level) <= most
 
@@ -64,6 +67,19 @@ def test_zero_tiny_subnormal_and_positive_amplitudes(dims, data):
     state_count(vector / np.linalg.norm(vector), data.draw(st.permutations(line(dims))))
 
 
+def test_a_low_schmidt_rank_is_exploited():
+    left, right = random_columns(27, 2), random_columns(81, 2, seed=1)
+    vector = (left * [0.6, 0.8] @ right.T).ravel()
+    assert state_count(vector, (3,) * 7) < 170 < state_count(vector, (3,) * 7, level=0)
+
+
+def test_a_symmetric_state_is_fitted_below_the_generic_count():
+    ghz = np.eye(27)[::13].sum(axis=0) / np.sqrt(3)
+    circuit = cqs.synthesize_state(ghz, (3, 3, 3), target=cqs.Target("cz"))
+    np.testing.assert_allclose(multiply_out(circuit, (3, 3, 3))[:, 0], ghz, atol=1e-9)
+    assert entanglers(circuit) == 2
+
+
 def test_from_and_onto_any_basis_state():
     vector = random_columns(18)[:, 0]
     circuit = cqs.synthesize_state(vector.reshape(3, 2, 3), (3, 2, 3), initial_state=11)
@@ -92,6 +108,11 @@ def test_isometries_never_cost_more_than_a_unitary(dims):
 @pytest.mark.parametrize(("n", "count"), [(4, 2), (4, 9), (5, 4), (6, 3), (8, 2)])
 def test_isometry_cost_is_linear_in_the_columns(n, count):
     assert isometry_count(random_columns(3**n, count), (3,) * n) <= 1.2 * count * 3**n
+
+
+def test_fits_choose_the_construction_that_ends_cheapest():
+    counts = [isometry_count(random_columns(81, 12), (3,) * 4, level) for level in (1, 2, 3)]
+    assert counts[0] <= 976 and counts[1] <= 605 and counts[2] <= 418
 
 
 def test_structured_isometries():

@@ -1,4 +1,6 @@
+import gc
 import math
+import sys
 
 import cirq
 import numpy as np
@@ -8,6 +10,7 @@ from hypothesis import strategies as st
 from reference import awkward_unitaries, entanglers, haar, line, verified_count
 
 import cirq_qudit_synth as cqs
+from cirq_qudit_synth.synthesis.settings import Settings
 
 CLOSED_FORM = {
     (3, 3): 16, (4, 4): 30, (5, 5): 48, (8, 8): 126, (2, 3): 6, (3, 2): 6, (3, 3, 3): 192,
@@ -110,6 +113,31 @@ def test_output_runs_in_both_simulators():
     density = cirq.DensityMatrixSimulator().simulate(circuit).final_density_matrix
     np.testing.assert_allclose(state, matrix[:, 0], atol=1e-5)
     np.testing.assert_allclose(density, np.outer(matrix[:, 0], matrix[:, 0].conj()), atol=1e-5)
+
+
+def test_a_terminal_or_a_notebook_gets_a_bar_after_a_delay(monkeypatch):
+    def bar():
+        with Settings(progress=None).progress_bar("work", 1, "op") as shown:
+            return not shown.disable and shown.delay
+
+    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
+    assert not bar()
+    with monkeypatch.context() as terminal:
+        terminal.setattr(sys.stderr, "isatty", lambda: True)
+        assert bar() == 1
+    monkeypatch.setitem(sys.modules, "ipykernel", None)
+    assert bar() == 1
+
+
+def test_the_cycle_collector_runs_for_other_code_and_afterwards():
+    def method(request):
+        assert gc.isenabled()
+        return cqs.UnitaryGate(request.columns, request.dims).on(*request.qudits)
+
+    cqs.synthesize_unitary(haar(9), (3, 3), method=cqs.SynthesisMethod("other", method))
+    with pytest.raises(ValueError, match="max_operations"):
+        cqs.transpile(cirq.Circuit(cqs.SwapGate(3).on(*line((3, 3)))), max_operations=1)
+    assert gc.isenabled()
 
 
 def test_progress_shows_only_when_wanted(capsys):

@@ -15,7 +15,7 @@ from typing import Any
 import cirq
 
 from cirq_qudit_synth.gates import CascadedEntanglerGate, DiagonalGate, IncGate
-from cirq_qudit_synth.gates.emission import Wiring, collector_paused
+from cirq_qudit_synth.gates.emission import Wiring, circuit_on, collector_paused
 from cirq_qudit_synth.linalg.arrays import Dims
 from cirq_qudit_synth.linalg.validation import as_dims, as_integer, as_real
 from cirq_qudit_synth.synthesis.cancellation import cancel_steps
@@ -89,7 +89,7 @@ def synthesize_phase_context(
             entangler = _increments(gate, register, flag, rungs)[0]
         phase = DiagonalGate([0, angle] + [0] * (flag.dimension - 2), (flag.dimension,))
         operations += [*entangler, phase.on(flag), *map(cirq.inverse, reversed(entangler))]
-    return _on_register(operations, register)
+    return circuit_on(register, operations)
 
 
 def cascaded_entangler_circuit(
@@ -116,7 +116,7 @@ def cascaded_entangler_circuit(
     dims = cirq.qid_shape(register)
     gate = CascadedEntanglerGate(length, dims, target.dimension, expansion=expansion)
     steps, cleaning = _increments(gate, register, target, ancillas)
-    return _on_register(steps + cleaning, (*register, target))
+    return circuit_on((*register, target), steps + cleaning)
 
 
 def optimal_expansion(length: int, dims: Sequence[int]) -> tuple[tuple[int, int], ...]:
@@ -198,9 +198,3 @@ def _increments(
 
     steps, cleaning = on_ladder(steps, [(wire, 2) for wire in range(count + 1, len(qudits))])
     return list(map(operation, steps)), list(map(operation, cleaning))
-
-
-def _on_register(operations: list[cirq.Operation], register: Sequence[cirq.Qid]) -> cirq.Circuit:
-    used = {qudit for operation in operations for qudit in operation.qubits}
-    idle = [cirq.IdentityGate(qid_shape=(q.dimension,)).on(q) for q in register if q not in used]
-    return cirq.Circuit(operations, idle)

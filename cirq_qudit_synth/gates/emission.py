@@ -47,6 +47,18 @@ def collector_paused() -> Iterator[None]:
             gc.enable()
 
 
+def idle_operation(qudit: cirq.Qid) -> cirq.Operation:
+    """What keeps a qudit in a circuit that does nothing to it."""
+    return cirq.IdentityGate(qid_shape=(qudit.dimension,)).on(qudit)
+
+
+def circuit_on(qudits: Iterable[cirq.Qid], operations: cirq.OP_TREE) -> cirq.Circuit:
+    """The circuit of some operations, in which each of the qudits appears."""
+    circuit = cirq.Circuit(operations)
+    circuit.append(map(idle_operation, sorted(set(qudits) - circuit.all_qubits())))
+    return circuit
+
+
 class _Origin(NamedTuple):
     # Holding the action keeps its id from being reused.
     action: Action
@@ -89,14 +101,13 @@ class Wiring:
         """The operations in time order, without one-qudit identities."""
         return self._operations(self._entries(gates))
 
+    @collector_paused()
     def circuit(self, gates: GateList, required: Iterable[int], settings: Settings) -> cirq.Circuit:
         """The circuit, with an identity on each `required` wire that would otherwise be absent."""
         entries = self._entries(gates)
         used = {wire for wires in {wires for wires, _ in entries} for wire in wires}
         idle = [self.qudits[wire] for wire in required if wire not in used]
-        packer = _Packer(
-            len(self.qudits), [cirq.IdentityGate(qid_shape=(q.dimension,)).on(q) for q in idle]
-        )
+        packer = _Packer(len(self.qudits), list(map(idle_operation, idle)))
         with settings.progress_bar("Building the circuit", len(entries), "op") as bar:
             for start in range(0, len(entries), _CHUNK):
                 chunk = entries[start : start + _CHUNK]

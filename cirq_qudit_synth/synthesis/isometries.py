@@ -1,18 +1,22 @@
 """Circuits that take the first m basis states to given columns, in O(m·N) CINC."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires
 from cirq_qudit_synth.linalg.elementary import collapsing_vector, normalized
 from cirq_qudit_synth.linalg.factorizations import complete_isometry
-from cirq_qudit_synth.linalg.structure import independent_legs, split_legs
+from cirq_qudit_synth.linalg.isometry_parts import independent_parts, input_wires
 from cirq_qudit_synth.synthesis.factors import Conjugated, Controlled, Factor, Lowered, Phases
 from cirq_qudit_synth.synthesis.gate_list import GateList, cheapest
 from cirq_qudit_synth.synthesis.layers import controlled_diagonal_cost
+from cirq_qudit_synth.synthesis.lower_bound import parameter_bound
 from cirq_qudit_synth.synthesis.lowering import factor_list, unitary_lists
+from cirq_qudit_synth.synthesis.numerical.batches import largest_fitted_size
+from cirq_qudit_synth.synthesis.permutations import sum_factor
 from cirq_qudit_synth.synthesis.settings import Settings
 from cirq_qudit_synth.synthesis.shannon import interleave, shannon_cost, split_top_wire
 from cirq_qudit_synth.synthesis.states import state_cost, state_list
@@ -23,39 +27,109 @@ _TRY_EVERYTHING = 64
 _SIMULATE = 2200
 
 
-def isometry_cost(dims: Dims, columns: int) -> int:
+class _Way(NamedTuple):
+    """A construction, and about how many CINC it leaves of generic input at some level."""
+
+    cost: int
+    build: Callable[[Array, Dims, Settings], GateList]
+
+
+def isometry_cost(dims: Dims, columns: int, level: int = 1) -> int:
     """About how many CINC a generic isometry takes."""
-    return min(_predictions(dims, columns))
-
-
-def _predictions(dims: Dims, columns: int) -> tuple[int, int, int]:
-    """The costs by reflections, by one Shannon level, and as a whole unitary."""
-    if len(dims) == 1:
-        return 1, 1, 0
-    levels, lower = dims[0], dims[1:]
-    used = -(-columns // math.prod(lower))
-    layers = 2 * sum(range(levels - used, levels)) + used - 1
-    return (
-        (2 * columns - 1) * state_cost(dims) + (columns - 1) * len(dims) ** 2,
-        layers * (shannon_cost(lower) + controlled_diagonal_cost(lower))
-        + isometry_cost(lower, min(columns, math.prod(lower))),
-        shannon_cost(dims),
-    )
+    if columns == 1:
+        return state_cost(dims)
+    return min(way.cost for way in _ways(dims, columns, level))
 
 
 def isometry_list(columns: Array, dims: Dims, settings: Settings) -> GateList:
     """A circuit that takes |j⟩ to column j."""
     size, count = columns.shape
     if count == 1:
-        return state_list(columns[:, 0], dims, settings)
-    if count == size or len(dims) == 1:
-        return _as_unitary(columns, dims, settings)
-    predictions = _predictions(dims, count)
+        direct = state_list(columns[:, 0], dims, settings)
+        way = _schmidt_way(columns, dims, settings) if settings.level and direct.count else None
+        # At a low Schmidt rank the halves often cost less than their formula says.
+        if way is None or way.cost >= min(2 * direct.count, state_cost(dims)):
+            return direct
+        return cheapest([direct, way.build(columns, dims, settings)])
+    ways = _ways(dims, count, 1)
+    least = min(way.cost for way in ways)
     return cheapest(
-        construct(columns, dims, settings)
-        for construct, cost in zip((_by_reflections, _by_layers, _as_unitary), predictions)
-        if size <= _TRY_EVERYTHING or cost <= 1.25 * min(predictions)
+        way.build(columns, dims, settings)
+        for way in ways
+        if size <= _TRY_EVERYTHING or way.cost <= 1.25 * least
     )
+
+
+def fittable_rival(
+    columns: Array, dims: Dims, settings: Settings, to_beat: int
+) -> tuple[GateList, int] | None:
+    """A closed form that this level's fits should bring below `to_beat`, and its expected count.
+
+    Fits shorten dense blocks and nothing else, so the cheapest closed form may not end cheapest.
+    """
+    if columns.shape[1] == 1:
+        way = _schmidt_way(columns, dims, settings)
+    else:
+        way = min(_ways(dims, columns.shape[1], settings.level), key=lambda way: way.cost)
+    if way is None or way.cost >= to_beat:
+        return None
+    return way.build(columns, dims, settings), way.cost
+
+
+def _unitary_cost(dims: Dims, level: int) -> int:
+    """The Shannon count, with the largest blocks that the level fits at their lower bound."""
+    ordered = tuple(sorted(dims))
+    for upper in range(len(dims)):
+        block = ordered[upper:]
+        if math.prod(block) <= largest_fitted_size(level):
+            saving = shannon_cost(block) - parameter_bound(block, math.prod(block))
+            return shannon_cost(dims) - math.prod(ordered[:upper]) ** 2 * saving
+    return shannon_cost(dims)
+
+
+def _ways(dims: Dims, columns: int, level: int) -> list[_Way]:
+    whole = _Way(_unitary_cost(dims, level), _as_unitary)
+    if len(dims) == 1 or columns == math.prod(dims):
+        return [whole]
+    levels, lower = dims[0], dims[1:]
+    used = -(-columns // math.prod(lower))
+    layers = 2 * sum(range(levels - used, levels)) + used - 1
+    layer = _unitary_cost(lower, level) + controlled_diagonal_cost(lower)
+    first = isometry_cost(lower, min(columns, math.prod(lower)), level)
+    reflections = (2 * columns - 1) * state_cost(dims) + (columns - 1) * len(dims) ** 2
+    return [_Way(reflections, _by_reflections), _Way(layers * layer + first, _by_layers), whole]
+
+
+def _schmidt_way(state: Array, dims: Dims, settings: Settings) -> _Way | None:
+    """Σ s_j|j⟩ on the first half, a copy of j on the second, and an isometry on each."""
+    if len(dims) < 3:
+        return None
+    cut = len(dims) // 2
+    halves = dims[:cut], dims[cut:]
+    left, values, right = np.linalg.svd(
+        state.reshape(math.prod(halves[0]), -1), full_matrices=False
+    )
+    tails = np.sqrt(np.cumsum(values[::-1] ** 2))
+    rank = int(np.count_nonzero(tails > settings.tolerance))
+    sources, targets = (input_wires(half, rank) for half in halves)
+    shape = tuple(dims[wire] for wire in sources)
+    if shape != tuple(dims[cut + wire] for wire in targets):
+        return None
+
+    def build(_: Array, dims: Dims, settings: Settings) -> GateList:
+        weights = np.pad(normalized(values[:rank]), (0, math.prod(shape) - rank))
+        factors: list[Factor] = (
+            [Lowered(sources, state_list(weights, shape, settings))] if shape else []
+        )
+        factors += map(sum_factor, sources, (cut + wire for wire in targets), shape)
+        for wires, half, columns in zip(
+            (range(cut), range(cut, len(dims))), halves, (left, right.T)
+        ):
+            factors.append(Lowered(tuple(wires), isometry_list(columns[:, :rank], half, settings)))
+        return factor_list(factors, dims, settings)
+
+    cost = sum(isometry_cost(half, rank, settings.level) for half in halves)
+    return _Way(state_cost(shape) + sum(shape) - len(shape) + cost, build)
 
 
 def _as_unitary(columns: Array, dims: Dims, settings: Settings) -> GateList:
@@ -91,7 +165,7 @@ def _by_reflections(columns: Array, dims: Dims, settings: Settings) -> GateList:
             columns = columns - 2 * np.outer(normal, normal.conj() @ columns)
             factors.append(reflection_factor(normal, dims, wires, np.array(np.pi), settings))
     # The phases that are left come first, while the wires above the inputs still hold zero.
-    inputs = _input_wires(dims, count)
+    inputs = input_wires(dims, count)
     angles = np.zeros([dims[wire] for wire in inputs])
     angles.flat[:count] = np.angle(columns.diagonal())
     return factor_list([Phases(inputs, angles), *reversed(factors)], dims, settings)
@@ -107,39 +181,3 @@ def reflection_factor(
     ]
     at_zero = tuple((wire, (0,)) for wire in sorted(wires))
     return Conjugated(collapse, [Controlled([at_zero], [Phases((), angle)])])
-
-
-def _input_wires(dims: Dims, count: int) -> Wires:
-    """The last wires, on which the first `count` basis states differ."""
-    return tuple(wire for wire in range(len(dims)) if math.prod(dims[wire + 1 :]) < count)
-
-
-def independent_parts(
-    columns: Array, dims: Dims, tolerance: float
-) -> Iterator[tuple[Wires, Dims, Array]]:
-    """Splits an isometry into a tensor product of isometries, as (wires, dimensions, columns)."""
-    count, inputs = columns.shape[1], _input_wires(dims, columns.shape[1])
-    # The column index has a leg for each input wire if it fills them, and one for all if not.
-    feeds: list[Wires] = [(wire,) for wire in inputs]
-    sizes = dims + tuple(dims[wire] for wire in inputs)
-    if math.prod(sizes) != columns.size:
-        feeds, sizes = [inputs], (*dims, count)
-    legs, rest = list(range(len(sizes))), columns.ravel()
-
-    def part(group: Wires, entries: Array) -> tuple[Wires, Dims, Array]:
-        wires = tuple(leg for leg in group if leg < len(dims))
-        part_dims = tuple(dims[wire] for wire in wires)
-        return wires, part_dims, entries.reshape(math.prod(part_dims), -1)
-
-    for group in independent_legs(rest, sizes, tolerance):
-        touching = {len(dims) + i for i, fed in enumerate(feeds) if set(fed) & set(group)}
-        fed_wires = {wire for leg in group if leg >= len(dims) for wire in feeds[leg - len(dims)]}
-        if len(group) == len(legs) or not touching | fed_wires <= set(group):
-            continue
-        shape = tuple(sizes[leg] for leg in legs)
-        split = split_legs(rest, shape, tuple(map(legs.index, group)), tolerance / len(dims))
-        if split is not None:
-            scale = math.sqrt(math.prod(sizes[leg] for leg in group if leg >= len(dims)))
-            yield part(group, split[0] * scale)
-            rest, legs = split[1] / scale, [leg for leg in legs if leg not in group]
-    yield part(tuple(legs), rest)

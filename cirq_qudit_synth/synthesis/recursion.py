@@ -33,7 +33,9 @@ def shannon_lists(
     ascending = tuple(dims[wire] for wire in order)
     stack = reorder_wires(stack, dims, order)
     # The gaps between these places keep separate unitaries from passing diagonals on.
-    lists = _split(stack, 2 * np.arange(len(stack)), ascending, settings, shortcut)
+    places = 2 * np.arange(len(stack))
+    with settings.progress_bar(f"Decomposing on {dims}", 2 * len(dims) - 2, "stage") as bar:
+        lists = _split(stack, places, ascending, settings, shortcut, bar.update)
     if ascending == dims:
         return lists
     reordered = [GateList(dims) for _ in lists]
@@ -43,7 +45,12 @@ def shannon_lists(
 
 
 def _split(
-    stack: Array, places: Array, dims: Dims, settings: Settings, shortcut: Shortcut | None
+    stack: Array,
+    places: Array,
+    dims: Dims,
+    settings: Settings,
+    shortcut: Shortcut | None,
+    report: Callable[[], object],
 ) -> list[GateList]:
     """`places` numbers the nodes of this level in time order, counting those already done."""
     if len(dims) == 1:
@@ -61,6 +68,7 @@ def _split(
         children, links = split_top_wire(
             stack, dims, settings.tolerance if settings.level else None
         )
+    report()
     width = children.shape[1]
     children = children.reshape(-1, *children.shape[2:])
     places = (width * places[:, None] + np.arange(width)).ravel()
@@ -68,7 +76,10 @@ def _split(
     done = shortcut(children, dims[1:], settings) if shortcut and len(dims) > 2 else {}
     rest = [index for index in range(len(children)) if index not in done]
     if rest:
-        done.update(zip(rest, _split(children[rest], places[rest], dims[1:], settings, shortcut)))
+        done.update(
+            zip(rest, _split(children[rest], places[rest], dims[1:], settings, shortcut, report))
+        )
+    report()
     return [
         interleave(dims, [done[node * width + child] for child in range(width)], between)
         for node, between in enumerate(links)

@@ -23,7 +23,7 @@ from cirq_qudit_synth.transformers.classification import (
 from cirq_qudit_synth.transformers.diagonal_merging import merged_diagonals
 from cirq_qudit_synth.transformers.expansion import expanded
 from cirq_qudit_synth.transformers.methods import SynthesisRequest
-from cirq_qudit_synth.transformers.methods.default import AUTO, NUMERICAL
+from cirq_qudit_synth.transformers.methods.default import AUTO
 from cirq_qudit_synth.transformers.operation_cache import OperationCache, operation_key
 from cirq_qudit_synth.transformers.optimization import optimized
 from cirq_qudit_synth.transformers.options import Options
@@ -94,6 +94,10 @@ class Compilation:
         result = method.synthesize(request)
         if isinstance(result, GateList):
             return result
+        return self.verified(method_operations(method.name, result, request), request)
+
+    def verified(self, operations: Sequence[cirq.Operation], request: SynthesisRequest) -> GateList:
+        """The closed form of a method's operations, which must solve the request."""
         # The method has had its turn with the ancillas, which its operations may hold dirty.
         options = replace(
             self.options.exact(),
@@ -103,8 +107,8 @@ class Compilation:
             context=cirq.TransformerContext(),
         )
         inner = Compilation([*request.qudits, *request.ancillas], options)
-        inner.lower(method_operations(method.name, result, request), plain=True)
-        check_method_output(method.name, inner.gates, request)
+        inner.lower(operations, plain=True)
+        check_method_output(self.options.method.name, inner.gates, request)
         return inner.gates
 
     def solve(self, request: SynthesisRequest) -> None:
@@ -143,7 +147,7 @@ class Compilation:
 
     def _lower_all(self, listed: Sequence[cirq.Operation], plain: bool) -> None:
         options, level = self.options, self.options.settings.level
-        if options.method in (AUTO, NUMERICAL):
+        if options.is_automatic:
             self._cache.prepare(op for op in listed if not options.ignores(op))
         with options.settings.progress_bar("Lowering", len(listed), "op") as bar:
             for operation in listed:
@@ -212,7 +216,7 @@ class Compilation:
         self.gates.extend(part, wires)
 
     def _closed_form(self, operation: cirq.Operation) -> GateList:
-        if is_bare_matrix(own_gate(operation)) and self.options.method not in (AUTO, NUMERICAL):
+        if is_bare_matrix(own_gate(operation)) and not self.options.is_automatic:
             return self._by_method(operation)
         return self._cache.gates(operation)
 

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import cirq
 
+from cirq_qudit_synth.gates.decomposition import borrowed_ancillas
+from cirq_qudit_synth.gates.emission import collector_paused
 from cirq_qudit_synth.linalg.validation import as_integer, as_real
 from cirq_qudit_synth.synthesis.settings import DEFAULT_ATOL, DEFAULT_MAX_OPERATIONS, Settings
 from cirq_qudit_synth.transformers.classification import is_lowered
 from cirq_qudit_synth.transformers.hardware.target import Target
 from cirq_qudit_synth.transformers.methods import SynthesisMethod, find_method
+from cirq_qudit_synth.transformers.methods.default import AUTO, NUMERICAL, SHANNON
 from cirq_qudit_synth.transformers.qudits import check_qudits
 
 _LEAST_ATOL = 1e-13
@@ -43,10 +47,29 @@ class Options:
             return is_lowered(operation)
         return self.target._broken_rule(operation) is None
 
-    def with_borrowed(self, ancillas: Iterable[cirq.Qid]) -> Options:
-        """The options with those of a qubit manager's ancillas that the target has."""
-        usable = [q for q in ancillas if self.target is None or self.target._has_qudit(q)]
-        return replace(self, ancillas=(*self.ancillas, *usable))
+    @property
+    def is_automatic(self) -> bool:
+        """Whether the method may choose any construction."""
+        return self.method in (AUTO, NUMERICAL)
+
+    @property
+    def is_own(self) -> bool:
+        """Whether the method is neither a paper's nor a plugin."""
+        return self.is_automatic or self.method is SHANNON
+
+    @contextmanager
+    def running(
+        self, widest: Sequence[cirq.Qid], taken: Collection[cirq.Qid] = ()
+    ) -> Iterator[Options]:
+        """The options of a job, with the manager's ancillas for an operation on `widest` qudits."""
+        # Others' code may need the collector, and a forked worker would never get it back.
+        is_alone = self.is_own and self.settings.executor is None
+        with (
+            collector_paused() if is_alone else nullcontext(),
+            borrowed_ancillas(self.qubit_manager, widest) as borrowed,
+        ):
+            usable = [q for q in borrowed if self.target is None or self.target._has_qudit(q)]
+            yield replace(self, ancillas=(*self.ancillas, *(q for q in usable if q not in taken)))
 
     def exact(self) -> Options:
         """The options for a part that is compiled alone, and so has no share of the infidelity."""

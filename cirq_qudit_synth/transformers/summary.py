@@ -72,9 +72,10 @@ class CircuitSummary:
 
     def _rows(self) -> list[tuple[str, str]]:
         rows = [("Dimensions", ", ".join(map(str, self.dims)))]
+        only_cinc = self.cinc == self.entangling
         counts = [
-            ("CINC" if self.cinc == self.entangling else "Entangling gates", self.entangling),
-            ("CINC lower bound, generic input", self.lower_bound),
+            ("CINC" if only_cinc else "Entangling gates", self.entangling),
+            ("CINC lower bound, generic input", self.lower_bound if only_cinc else None),
             ("One-qudit gates", self.one_qudit),
             ("Other operations", self.other or None),
             ("Depth", self.depth),

@@ -13,9 +13,9 @@ import numpy as np
 import scipy.sparse
 
 from cirq_qudit_synth.gates import DiagonalGate, IncGate
-from cirq_qudit_synth.gates.decomposition import borrowed_ancillas
-from cirq_qudit_synth.gates.emission import collector_paused
+from cirq_qudit_synth.gates.emission import circuit_on
 from cirq_qudit_synth.linalg.arrays import Array, Dims, read_only
+from cirq_qudit_synth.linalg.isometry_parts import independent_parts
 from cirq_qudit_synth.linalg.validation import (
     as_complex_array,
     as_diagonal,
@@ -25,17 +25,17 @@ from cirq_qudit_synth.linalg.validation import (
     as_unitary,
     check_square,
 )
-from cirq_qudit_synth.synthesis.isometries import independent_parts
 from cirq_qudit_synth.synthesis.recognition import worth_recognizing
 from cirq_qudit_synth.synthesis.recursion import LARGEST_DENSE
 from cirq_qudit_synth.synthesis.settings import DEFAULT_ATOL, DEFAULT_MAX_OPERATIONS
+from cirq_qudit_synth.transformers.compilation import Compilation
 from cirq_qudit_synth.transformers.hardware.compilation import new_compilation
 from cirq_qudit_synth.transformers.hardware.target import Target
 from cirq_qudit_synth.transformers.methods import SynthesisMethod, SynthesisRequest
-from cirq_qudit_synth.transformers.methods.default import AUTO, NUMERICAL, SHANNON
 from cirq_qudit_synth.transformers.options import Options, options_among
 from cirq_qudit_synth.transformers.qudits import as_qudits
 from cirq_qudit_synth.transformers.requests import check_job_size, method_operations
+from cirq_qudit_synth.transformers.transpilation import transpiled
 
 
 def synthesize_unitary(
@@ -86,23 +86,17 @@ def synthesize_unitary(
     dims = cirq.qid_shape(given)
     if hasattr(matrix, "shape"):
         check_square(tuple(matrix.shape), dims)
-    finds_structure = options.method in (AUTO, NUMERICAL) and options.settings.level > 0
-    with collector_paused(), borrowed_ancillas(qubit_manager, given) as borrowed:
-        options = options.with_borrowed(borrowed)
-        if finds_structure and _is_sparse_diagonal(matrix):
-            options.settings.check_size(math.prod(dims), f"A diagonal on dimensions {dims}")
-            compilation = new_compilation(given, options)
-            compilation.lower(
-                [DiagonalGate(np.angle(as_diagonal(matrix.diagonal())), dims).on(*given)]
-            )
-            compilation.optimize()
-            return compilation.circuit()
-        try:
-            check_job_size("unitary", dims, math.prod(dims), options)
-        except ValueError:
-            if not (finds_structure and _seems_structured(matrix, dims, options)):
-                raise
-        return _synthesize("unitary", as_unitary(matrix, dims), given, options, lower)
+    finds_structure = options.is_automatic and options.settings.level > 0
+    if finds_structure and scipy.sparse.issparse(matrix) and np.array_equal(*matrix.nonzero()):
+        options.settings.check_size(math.prod(dims), f"A diagonal on dimensions {dims}")
+        gate = DiagonalGate(np.angle(as_diagonal(matrix.diagonal())), dims)
+        return transpiled(cirq.Circuit(gate.on(*given)), options)
+    try:
+        check_job_size("unitary", dims, math.prod(dims), options)
+    except ValueError:
+        if not (finds_structure and _seems_structured(matrix, dims, options)):
+            raise
+    return _synthesize("unitary", as_unitary(matrix, dims), given, options, lower)
 
 
 def synthesize_state(
@@ -137,9 +131,7 @@ def synthesize_state(
     )
     check_job_size("state", dims, 1, options)
     start = [IncGate(q.dimension, -digit).on(q) for q, digit in zip(given, digits) if digit]
-    return _synthesize_columns(
-        "state", as_state(vector, dims)[:, None], given, options, lower, start
-    )
+    return _synthesize("state", as_state(vector, dims)[:, None], given, options, lower, start)
 
 
 def synthesize_isometry(
@@ -172,11 +164,8 @@ def synthesize_isometry(
         check_job_size("isometry", dims, shape[1], options)
     checked = as_isometry(columns, dims)
     check_job_size("isometry", dims, checked.shape[1], options)
-    return _synthesize_columns("isometry", checked, given, options, lower, [])
-
-
-def _is_sparse_diagonal(matrix: Any) -> bool:
-    return scipy.sparse.issparse(matrix) and np.array_equal(*matrix.nonzero())
+    is_unitary = options.is_automatic and checked.shape[0] == checked.shape[1]
+    return _synthesize("unitary" if is_unitary else "isometry", checked, given, options, lower)
 
 
 def _seems_structured(matrix: Any, dims: Dims, options: Options) -> bool:
@@ -188,21 +177,6 @@ def _seems_structured(matrix: Any, dims: Dims, options: Options) -> bool:
     return bool(worth_recognizing(np.asarray(array)[None], dims, options.settings.tolerance)[0])
 
 
-def _synthesize_columns(
-    task: str,
-    columns: Array,
-    qudits: tuple[cirq.Qid, ...],
-    options: Options,
-    lower: bool,
-    start: Sequence[cirq.Operation],
-) -> cirq.Circuit:
-    with collector_paused(), borrowed_ancillas(options.qubit_manager, qudits) as borrowed:
-        options = options.with_borrowed(borrowed)
-        if options.method in (AUTO, NUMERICAL) and columns.shape[0] == columns.shape[1]:
-            task = "unitary"
-        return _synthesize(task, columns, qudits, options, lower, start)
-
-
 def _synthesize(
     task: str,
     columns: Array,
@@ -211,31 +185,38 @@ def _synthesize(
     lower: bool,
     start: Sequence[cirq.Operation] = (),
 ) -> cirq.Circuit:
-    compilation = new_compilation(qudits, options)
-    request = SynthesisRequest(task, read_only(columns), qudits, options.ancillas, options.settings)
-    method, is_own = options.method, options.method in (AUTO, NUMERICAL, SHANNON)
-    if not lower and not is_own:
-        if options.target is not None:
-            raise ValueError(
-                "lower=False keeps the method's own operations, so it takes no target."
-            )
-        circuit = cirq.Circuit(
-            start, method_operations(method.name, method.synthesize(request), request)
+    with options.running(qudits) as running:
+        compilation = new_compilation(qudits, running)
+        request = SynthesisRequest(
+            task, read_only(columns), qudits, running.ancillas, running.settings
         )
-        idle = [qudit for qudit in qudits if qudit not in circuit.all_qubits()]
-        circuit.append(cirq.IdentityGate(qid_shape=(qudit.dimension,)).on(qudit) for qudit in idle)
-        return circuit
-    compilation.lower(start)
-    if task == "unitary" or not is_own:
-        compilation.solve(request)
-        compilation.optimize()
+        if not lower and not options.is_own:
+            return _unlowered(compilation, request, start)
+        compilation.lower(start)
+        if task == "unitary" or not options.is_own:
+            compilation.solve(request)
+            compilation.optimize()
+        else:
+            _solve_by_parts(compilation, request)
         return compilation.circuit()
-    # Tensor factors are fitted apart, and their errors add.
-    parts = list(independent_parts(columns, request.dims, options.settings.tolerance))
-    share = options.settings.max_infidelity / len(parts) ** 2
-    options = replace(options, settings=replace(options.settings, max_infidelity=share))
+
+
+def _unlowered(
+    compilation: Compilation, request: SynthesisRequest, start: Sequence[cirq.Operation]
+) -> cirq.Circuit:
+    method = compilation.options.method
+    if compilation.options.target is not None:
+        raise ValueError("lower=False keeps the method's own operations, so it takes no target.")
+    operations = method_operations(method.name, method.synthesize(request), request)
+    compilation.verified(operations, request)
+    return circuit_on(request.qudits, [start, operations])
+
+
+def _solve_by_parts(compilation: Compilation, request: SynthesisRequest) -> None:
+    """Tensor factors are fitted apart, and their errors add."""
+    settings = request.settings
+    parts = list(independent_parts(request.columns, request.dims, settings.tolerance))
+    share = replace(settings, max_infidelity=settings.max_infidelity / len(parts) ** 2)
     for wires, _, part in parts:
-        compilation.solve_and_fit(
-            replace(request, columns=part, qudits=tuple(qudits[w] for w in wires)), options
-        )
-    return compilation.circuit()
+        on_part = replace(request, columns=part, qudits=tuple(request.qudits[w] for w in wires))
+        compilation.solve_and_fit(on_part, replace(compilation.options, settings=share))

@@ -7,8 +7,6 @@ from concurrent.futures import Executor
 
 import cirq
 
-from cirq_qudit_synth.gates.decomposition import borrowed_ancillas
-from cirq_qudit_synth.gates.emission import collector_paused
 from cirq_qudit_synth.synthesis.settings import DEFAULT_ATOL, DEFAULT_MAX_OPERATIONS
 from cirq_qudit_synth.transformers.classification import is_lowered
 from cirq_qudit_synth.transformers.compilation import Compilation
@@ -57,6 +55,11 @@ def transpile(
     """
     options = options_among(locals())
     options.method.check("unitary")
+    return transpiled(circuit, options)
+
+
+def transpiled(circuit: cirq.AbstractCircuit, options: Options) -> cirq.Circuit:
+    """`transpile` with checked options."""
 
     def work(compilation: Compilation) -> None:
         compilation.lower(circuit.all_operations())
@@ -71,14 +74,10 @@ def rewritten(
     """The circuit that `work` leaves in a compilation on the qudits of `circuit`."""
     qudits = circuit_qudits(circuit)
     widest = max((op.qubits for op in circuit.all_operations()), key=len, default=())
-    with collector_paused(), borrowed_ancillas(options.qubit_manager, widest) as borrowed:
-        options = options.with_borrowed(ancilla for ancilla in borrowed if ancilla not in qudits)
-        compilation = new_compilation(qudits, options)
+    with options.running(widest, qudits) as running:
+        compilation = new_compilation(qudits, running)
         work(compilation)
-        result = compilation.circuit()
-    # Circuits have tags from Cirq 1.7 on.
-    tags = getattr(circuit, "tags", ())
-    return result.with_tags(*tags) if tags else result
+        return compilation.circuit().with_tags(*circuit.tags)
 
 
 def decompose_operation(
@@ -93,8 +92,9 @@ def decompose_operation(
         return NotImplemented
     check_qudits(operation.qubits)
     manager = None if context is None else context.qubit_manager
-    with collector_paused(), borrowed_ancillas(manager, operation.qubits) as ancillas:
-        options = checked_options(optimization_level=1, ancillas=ancillas, qubit_manager=manager)
+    with checked_options(optimization_level=1, qubit_manager=manager).running(
+        operation.qubits
+    ) as options:
         compilation = Compilation(operation.qubits, options)
         compilation.lower([operation])
         compilation.optimize()

@@ -10,6 +10,7 @@ from cirq_qudit_synth.applications.jones.braids import as_braid
 from cirq_qudit_synth.applications.jones.encodings import Encoding, as_encoding
 from cirq_qudit_synth.applications.jones.path_model import as_path, zigzag
 from cirq_qudit_synth.gates import IncGate
+from cirq_qudit_synth.gates.emission import circuit_on
 
 TEST_KEY = "test"
 
@@ -30,10 +31,7 @@ def braid_circuit(
             path, which holds the height less one.
     """
     layout = as_encoding(encoding, strands, k)
-    circuit = cirq.Circuit(_crossings(as_braid(braid, strands), layout, ()))
-    idle = sorted(set(layout.qudits) - circuit.all_qubits())
-    circuit.append(cirq.IdentityGate(qid_shape=(qudit.dimension,)).on(qudit) for qudit in idle)
-    return circuit
+    return circuit_on(layout.qudits, _crossings(as_braid(braid, strands), layout, ()))
 
 
 def hadamard_test_circuit(

@@ -48,6 +48,10 @@ def schmidt_goals(
     # An entangler multiplies the rank across its two wires by at most its own.
     needs = np.ceil(np.log([_rank(v) for v in values]) / math.log(max(widest, 2)) - 1e-9)
     floors = np.maximum(needs.max(axis=0), np.ceil(needs.sum(axis=0) / 2)).astype(int)
+    if len(dims) == 2 and links[0][1].matrix is None:
+        # One CINC has the Schmidt values √(1/d) and √(1 - 1/d), for a control of d levels.
+        is_one = np.any([np.abs(values[0][:, 1] ** 2 - 1 / d) < 1e-9 for d in dims], axis=0)
+        floors += (floors == 1) & ~is_one
     low_rank = (_rank(values[0]) < values[0].shape[1]) & (len(dims) == 2)
     symmetric = np.any([(-np.diff(v) < 1e-9).any(axis=1) for v in values], axis=0)
     return list(map(Goal, limits, floors.tolist(), low_rank.tolist(), symmetric.tolist()))

@@ -31,7 +31,6 @@ from cirq_qudit_synth.transformers.hardware.measurements import measurements_las
 from cirq_qudit_synth.transformers.hardware.pulse_lowering import as_pulses
 from cirq_qudit_synth.transformers.hardware.target import Target
 from cirq_qudit_synth.transformers.methods import SynthesisRequest
-from cirq_qudit_synth.transformers.methods.default import AUTO, NUMERICAL, SHANNON
 from cirq_qudit_synth.transformers.operation_cache import operation_key
 from cirq_qudit_synth.transformers.optimization import optimized
 from cirq_qudit_synth.transformers.options import Options
@@ -251,7 +250,7 @@ def _along_graph(columns: Array, block: Device, options: Options) -> Iterator[Ga
     graph, dims, settings = block.graph, block.dims, options.settings
     if graph is None or not block.is_connected() or len(dims) < 3 or nx.density(graph) == 1:
         return
-    if options.method in (AUTO, NUMERICAL, SHANNON):
+    if options.is_own:
         if columns.shape[1] == 1:
             yield state_list(columns[:, 0], dims, settings, state_path(dims, graph))
         else:

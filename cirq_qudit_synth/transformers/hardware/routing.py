@@ -10,6 +10,7 @@ import cirq
 import networkx as nx
 
 from cirq_qudit_synth.gates import SwapGate
+from cirq_qudit_synth.gates.emission import idle_operation
 from cirq_qudit_synth.synthesis.hardware.placement import Layout
 from cirq_qudit_synth.transformers.classification import passes_through
 from cirq_qudit_synth.transformers.expansion import expanded
@@ -132,10 +133,6 @@ def _with_swaps(
             current[origin[first]], current[origin[second]] = first, second
         moved.append(operation.transform_qubits({q: current[start[q]] for q in operation.qubits}))
     present = set(itertools.chain.from_iterable(operation.qubits for operation in moved))
-    idle = [
-        cirq.IdentityGate(qid_shape=(q.dimension,)).on(q)
-        for q in start.values()
-        if q not in present
-    ]
+    idle = [idle_operation(q) for q in start.values() if q not in present]
     # Packing the operations early would let a gate slip behind a final measurement.
     return RoutedCircuit(cirq.Circuit.from_moments(*idle, *moved), start, current)
