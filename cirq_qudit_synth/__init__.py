@@ -3,6 +3,7 @@
 from cirq_qudit_synth import plots
 from cirq_qudit_synth.files import load, save
 from cirq_qudit_synth.gates import (
+    CascadedEntanglerGate,
     CFlipGate,
     CIncGate,
     ClockGate,
@@ -59,6 +60,7 @@ __all__ = [
     "CPhaseGate",
     "CSumGate",
     "CZGate",
+    "CascadedEntanglerGate",
     "CircuitSummary",
     "ClockGate",
     "DiagonalGate",

@@ -1,7 +1,6 @@
 import heapq
 import itertools
 import math
-import types
 
 import cirq
 import numpy as np
@@ -147,9 +146,8 @@ def test_one_term_takes_the_papers_two_control_gates():
     ids=str,
 )
 def test_the_gate_follows_cirqs_protocols(gate):
-    namespace = types.SimpleNamespace(**vars(cqs) | vars(cqs.gates))
     cirq.testing.assert_implements_consistent_protocols(
-        gate, ignore_decompose_to_default_gateset=True, global_vals={"cirq_qudit_synth": namespace}
+        gate, ignore_decompose_to_default_gateset=True, global_vals={"cirq_qudit_synth": cqs}
     )
     assert cirq.read_json(json_text=cirq.to_json(gate)) == gate
     shape = cirq.qid_shape(gate)
