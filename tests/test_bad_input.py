@@ -153,6 +153,12 @@ def test_huge_jobs_are_refused_before_any_large_allocation():
         tracemalloc.stop()
 
 
+def test_a_large_matrix_far_from_unitary_is_refused_without_factorising(monkeypatch):
+    monkeypatch.delattr(np.linalg, "svd")
+    with pytest.raises(ValueError, match=r"at least 0\.969 away"):
+        cqs.synthesize_unitary(np.ones((1024, 1024)), (2,) * 10)
+
+
 def test_the_size_limit_spares_structured_matrices():
     matrix = np.kron(haar(9), haar(9, 1))
     circuit = cqs.synthesize_unitary(matrix, (3,) * 4, max_operations=200)

@@ -34,7 +34,7 @@ def test_matrix_decomposition_inverse_and_powers(gate, matrix):
 def test_controlled_gates_keep_their_dimension_and_decompose(gate, matrix, dims, values):
     qudits = line(dims + cirq.qid_shape(gate))
     operation = gate.on(*qudits[len(dims) :]).controlled_by(
-        *qudits[: len(dims)], control_values=values
+        *qudits[: len(dims)], control_values=np.array(values)
     )
     assert isinstance(operation, cirq.ControlledOperation)
     for form in (operation, cirq.read_json(json_text=cirq.to_json(operation))):

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import cirq
+import numpy as np
 
 from cirq_qudit_synth.gates.base import NAMESPACE, QuditGate
 from cirq_qudit_synth.gates.decomposition import decompose_factors
@@ -57,6 +58,20 @@ class ControlledQuditGate(cirq.ControlledGate):
 
     Cirq decomposes its own controlled gate into this one, and does so only if the two are unequal.
     """
+
+    def __init__(
+        self,
+        sub_gate: cirq.Gate,
+        num_controls: int | None = None,
+        control_values: Any = None,
+        control_qid_shape: Sequence[int] | None = None,
+    ) -> None:
+        if isinstance(control_values, Sequence | np.ndarray):
+            # Cirq takes a NumPy integer for a collection of levels.
+            control_values = [
+                v.tolist() if isinstance(v, np.integer | np.ndarray) else v for v in control_values
+            ]
+        super().__init__(sub_gate, num_controls, control_values, control_qid_shape)
 
     def on(self, *qubits: cirq.Qid) -> cirq.ControlledOperation:
         """The operation, controls first."""

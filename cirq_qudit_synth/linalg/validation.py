@@ -18,6 +18,7 @@ from cirq_qudit_synth.linalg.factorizations import polar_factor
 SILENT_REPAIR = 1e-6
 LARGEST_REPAIR = 1e-3
 _ROUNDING = 1e-12
+_SLOW_TO_REPAIR = 10**6
 _REPLACED = "replaced by the nearest one"
 
 
@@ -150,6 +151,11 @@ def _orthonormalized(matrix: Array, kind: str) -> Array:
         probes = complex_normal(np.random.default_rng(0), matrix.shape[1], 4)
         if np.abs(dagger(dagger(matrix @ probes) @ matrix) - probes).max() <= _ROUNDING:
             return matrix
+    if matrix.size > _SLOW_TO_REPAIR:
+        # A column of the wrong length bounds the distance without minutes of factorising.
+        least = float(np.abs(np.linalg.norm(matrix, axis=0) - 1).max()) / math.sqrt(len(matrix))
+        if not least <= LARGEST_REPAIR:
+            _judge(least, "The matrix is at least", kind, _REPLACED)
     nearest = polar_factor(matrix)
     distance = float(np.abs(matrix - nearest).max())
     _judge(distance, "The matrix is", kind, _REPLACED)

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, group_indices
 from cirq_qudit_synth.synthesis.coupling import Coupling
+from cirq_qudit_synth.synthesis.diagonal import diagonal_cost
 from cirq_qudit_synth.synthesis.gate_list import Entry, GateList
 from cirq_qudit_synth.synthesis.lower_bound import parameter_bound
 from cirq_qudit_synth.synthesis.lowering import structured_lists, unitary_lists
@@ -138,7 +139,11 @@ def _exact_lists(
     # On two qubits the closed form is the best there is, and may be shorter than a generic one.
     is_pair_of_qubits = dims == (2, 2)
     long = [i for i in open_ones if limits[i] > shannon_cost(dims) or is_pair_of_qubits]
-    short = sorted(set(open_ones) - set(long))
+    # A wide run no longer than a diagonal is seldom beaten, unless it hardly entangles.
+    least = diagonal_cost(dims) if len(dims) > 2 and settings.level < 3 else 0
+    short = [
+        i for i in sorted(set(open_ones) - set(long)) if limits[i] > least or goals[i].floor < 2
+    ]
     closed = dict(zip(long, unitary_lists(stack[long], dims, settings))) if long else {}
     if short:
         closed.update(

@@ -170,7 +170,8 @@ def synthesize_isometry(
 
 def _seems_structured(matrix: Any, dims: Dims, options: Options) -> bool:
     """A test in quadratic time, for a matrix that would be too large if it were generic."""
-    if math.prod(dims) > LARGEST_DENSE:
+    # Anything but an array would have to be made dense first.
+    if math.prod(dims) > (LARGEST_DENSE if isinstance(matrix, np.ndarray) else LARGEST_DENSE // 4):
         return False
     array = matrix if isinstance(matrix, np.ndarray) else as_complex_array(matrix, "matrix")
     check_square(array.shape, dims)
