@@ -4,7 +4,7 @@ from functools import partial
 
 import cirq
 import peers
-from measure import haar, label, median, ours, ratio, side_by_side, table, verified
+from measure import fastest, haar, label, median, ours, ratio, side_by_side, table, verified
 from workloads import WORKLOADS
 
 import cirq_qudit_synth as cqs
@@ -37,11 +37,14 @@ def closed_forms() -> str:
 
 def fits() -> str:
     with peers.bqskit_qutrits() as bqskit:
-        tools = [bqskit, ours((3, 3), 2)]
-        larger = {"3⁴, level 2": ((3,) * 4, 2), "3³, level 3": ((3,) * 3, 3)}
+        jobs = {
+            "3,3, level 2": ((3, 3), 2),
+            "3⁴, level 2": ((3,) * 4, 2),
+            "3³, level 3": ((3,) * 3, 3),
+        }
         rounds = [
-            [tool(haar((3, 3), seed)) for tool in tools]
-            + [ours(dims, level)(haar(dims, seed)) for dims, level in larger.values()]
+            [fastest(bqskit, haar((3, 3), seed))]
+            + [fastest(ours(dims, level), haar(dims, seed)) for dims, level in jobs.values()]
             for seed in range(15)
         ]
         theirs, *mine = map(median, zip(*rounds))
@@ -49,7 +52,7 @@ def fits() -> str:
     rows = [["BQSKit", "3,3", *theirs.cells(), "1"]]
     rows += [
         ["**ours**", name, *r.cells(), ratio(r.seconds, theirs.seconds)]
-        for name, r in zip(["3,3, level 2", *larger], mine)
+        for name, r in zip(jobs, mine)
     ]
     late = peers.bqskit_within(haar((3, 3, 3)), _BQSKIT_SECONDS)
     rows.append(
@@ -80,7 +83,8 @@ def fits() -> str:
         [
             "## Numerical fits beside BQSKit",
             "BQSKit runs its default `compile` with CINC as its gate, on a runtime with one worker "
-            "that is already started. Medians of 15 matrices.",
+            "that is already started. Medians of 15 matrices; each tool's time for a matrix is "
+            "its best of three.",
             table(["Tool", "Input", *_COLUMNS, "Time ÷ BQSKit's for 3,3"], rows),
             "## Structured workloads",
             "CINC from `transpile` on the circuits of `benchmarks/workloads.py`; error and time "

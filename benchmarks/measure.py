@@ -63,6 +63,11 @@ def side_by_side(
     return [median(results) for results in zip(*rounds)]
 
 
+def fastest(tool: Callable[[np.ndarray], Result], matrix: np.ndarray) -> Result:
+    """The best of three runs, since a shared machine only ever adds time."""
+    return min((tool(matrix) for _ in range(3)), key=lambda result: result.seconds)
+
+
 def median(results: Iterable[Result]) -> Result:
     counts, errors, seconds = zip(*results)
     return Result(statistics.median_low(counts), max(errors), statistics.median(seconds))
@@ -78,7 +83,7 @@ def duration(seconds: float) -> str:
 
 
 def ratio(ours: float, theirs: float) -> str:
-    return f"1/{theirs / ours:.0f}" if theirs > 5 * ours else f"{ours / theirs:.2f}"
+    return f"1/{theirs / ours:.3g}" if theirs > 2 * ours else f"{ours / theirs:.2f}"
 
 
 def label(dims: Sequence[int]) -> str:

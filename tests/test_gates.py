@@ -34,7 +34,7 @@ def test_matrix_decomposition_inverse_and_powers(gate, matrix):
 def test_controlled_gates_keep_their_dimension_and_decompose(gate, matrix, dims, values):
     qudits = line(dims + cirq.qid_shape(gate))
     operation = gate.on(*qudits[len(dims) :]).controlled_by(
-        *qudits[: len(dims)], control_values=np.array(values)
+        *qudits[: len(dims)], control_values=values
     )
     assert isinstance(operation, cirq.ControlledOperation)
     for form in (operation, cirq.read_json(json_text=cirq.to_json(operation))):
@@ -61,6 +61,17 @@ def test_json_copies_and_pictures(gate):
     ]
     assert "?" not in labels
     assert "cirq_qudit_synth" not in str(circuit)
+
+
+def test_numpy_integers_are_control_values():
+    a, b = line((3, 3))
+    operation = cqs.IncGate(3).on(b).controlled_by(a, control_values=np.array([2]))
+    assert (
+        verified_count(
+            cirq.decompose(operation), controlled(np.roll(np.eye(3), 1, 0), (3,), (2,)), (3, 3)
+        )
+        == 1
+    )
 
 
 def test_compiled_circuits_survive_json_unchanged():

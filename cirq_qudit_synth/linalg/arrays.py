@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
+from functools import lru_cache
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -76,7 +77,7 @@ def apply_to_wires(gate: Array, columns: Array, dims: Sequence[int], wires: Sequ
     """Multiplies `columns`, of shape (..., Π dims, m), by `gate` on the given wires."""
     stack = columns.shape[:-2]
     first = wires[0]
-    if all(wire == first + offset for offset, wire in enumerate(wires)):
+    if len(wires) == 1 or tuple(wires) == tuple(range(first, first + len(wires))):
         split = columns.reshape(*stack, math.prod(dims[:first]), gate.shape[-1], -1)
         return (gate[..., None, :, :] @ split).reshape(columns.shape)
     source = [len(stack) + wire for wire in wires]
@@ -89,6 +90,12 @@ def apply_to_wires(gate: Array, columns: Array, dims: Sequence[int], wires: Sequ
 def complex_normal(rng: np.random.Generator, *shape: int) -> Array:
     """Complex Gaussian entries of variance one."""
     return rng.standard_normal((*shape, 2)).view(complex)[..., 0] * math.sqrt(0.5)
+
+
+@lru_cache(maxsize=256)
+def fixed_probe(label: int, *shape: int) -> Array:
+    """Complex Gaussian entries that depend on the label alone, for tests on generic vectors."""
+    return read_only(complex_normal(np.random.default_rng(label), *shape))
 
 
 def group_indices(keys: Iterable[_Key]) -> dict[_Key, list[int]]:

@@ -8,6 +8,7 @@ from cirq_qudit_synth.linalg.arrays import (
     complex_normal,
     dagger,
     diagonal_of,
+    fixed_probe,
     off_diagonal_size,
     principal_angles,
 )
@@ -98,7 +99,7 @@ def diagonalize_symmetric_unitary(stack: Array) -> tuple[Array, Array]:
 
 def common_eigenbasis(unitaries: Array, tolerance: float) -> tuple[Array, Array] | None:
     """Returns (θ, Z) with unitary k equal to Z diag(e^{iθ[k]}) Z†, or None if there is no Z."""
-    weights = complex_normal(np.random.default_rng(0), len(unitaries))
+    weights = fixed_probe(0, len(unitaries))
     mixture = np.tensordot(weights / np.linalg.norm(weights), unitaries, 1)
     if np.abs(mixture @ unitaries - unitaries @ mixture).max() > 100 * tolerance:
         return None

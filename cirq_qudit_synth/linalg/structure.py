@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from functools import lru_cache
 
 import numpy as np
 
@@ -10,17 +9,11 @@ from cirq_qudit_synth.linalg.arrays import (
     Array,
     Dims,
     Wires,
-    complex_normal,
     dagger,
+    fixed_probe,
     largest_entry,
-    read_only,
     reorder_wires,
 )
-
-
-@lru_cache(maxsize=256)
-def _probe(label: int, *shape: int) -> Array:
-    return read_only(complex_normal(np.random.default_rng(label), *shape))
 
 
 def _linked_legs(stack: Array, legs: Dims, tolerance: float) -> Array:
@@ -31,7 +24,7 @@ def _linked_legs(stack: Array, legs: Dims, tolerance: float) -> Array:
     """
     values = stack
     for leg, dimension in enumerate(legs):
-        values = _probe(leg, 2, dimension) @ values.reshape(len(stack) << leg, dimension, -1)
+        values = fixed_probe(leg, 2, dimension) @ values.reshape(len(stack) << leg, dimension, -1)
     values = values.reshape(len(stack), -1)
     bits = 1 << np.arange(len(legs))[::-1]
     joint = values[:, :1, None] * values[:, bits[:, None] | bits]
@@ -53,7 +46,7 @@ def independent_legs(tensor: Array, legs: Dims, tolerance: float) -> list[Wires]
 def _partial_traces(stack: Array, dims: Dims, wire: int) -> Array:
     """Two operators on `wire` for each matrix, from random vectors on all the other wires."""
     size, dimension, before = math.prod(dims), dims[wire], math.prod(dims[:wire])
-    probes = _probe(wire, 2, 2, before, 1, size // dimension // before, 1)
+    probes = fixed_probe(wire, 2, 2, before, 1, size // dimension // before, 1)
     embedded = (probes * np.eye(dimension)[:, None, :]).reshape(2, 2, 1, size, dimension)
     return dagger(embedded[0]) @ stack @ embedded[1] * math.sqrt(dimension / size)
 

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from cirq_qudit_synth.linalg.arrays import Array, Dims, complex_normal, dagger
+from cirq_qudit_synth.linalg.arrays import Array, Dims, dagger, fixed_probe
 from cirq_qudit_synth.linalg.elementary import normalized
 from cirq_qudit_synth.linalg.factorizations import polar_factor
 
@@ -148,7 +148,7 @@ def warn(message: str) -> None:
 def _orthonormalized(matrix: Array, kind: str) -> Array:
     if np.abs(matrix).max() < 2:
         # Random probes accept a clean matrix in quadratic time, and leave its zeros exact.
-        probes = complex_normal(np.random.default_rng(0), matrix.shape[1], 4)
+        probes = fixed_probe(0, matrix.shape[1], 4)
         if np.abs(dagger(dagger(matrix @ probes) @ matrix) - probes).max() <= _ROUNDING:
             return matrix
     if matrix.size > _SLOW_TO_REPAIR:

@@ -13,13 +13,13 @@ from cirq_qudit_synth.synthesis.diagonal import diagonal_cost
 from cirq_qudit_synth.synthesis.gate_list import Entry, GateList
 from cirq_qudit_synth.synthesis.lower_bound import parameter_bound
 from cirq_qudit_synth.synthesis.lowering import structured_lists, unitary_lists
-from cirq_qudit_synth.synthesis.numerical.ansatz import Link
+from cirq_qudit_synth.synthesis.numerical.ansatz import Link, links_key
 from cirq_qudit_synth.synthesis.numerical.batches import (
     fitted_lists,
     largest_fitted_size,
     schmidt_goals,
 )
-from cirq_qudit_synth.synthesis.numerical.search import Goal, links_key
+from cirq_qudit_synth.synthesis.numerical.search import Goal
 from cirq_qudit_synth.synthesis.runs import (
     Run,
     find_runs,
@@ -144,6 +144,9 @@ def _exact_lists(
     short = [
         i for i in sorted(set(open_ones) - set(long)) if limits[i] > least or goals[i].floor < 2
     ]
+    if len(dims) == 2 and max(dims) < min(dims) ** 2:
+        # On such a pair every structure shows in the Schmidt values.
+        short = [i for i in short if goals[i].low_rank or goals[i].symmetric]
     closed = dict(zip(long, unitary_lists(stack[long], dims, settings))) if long else {}
     if short:
         closed.update(

@@ -10,12 +10,12 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from functools import cached_property, reduce
+from functools import cache, lru_cache, reduce
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, apply_to_wires, dagger
+from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, apply_to_wires, dagger, group_indices
 from cirq_qudit_synth.linalg.elementary import identity, increment_basis, root_angles
 from cirq_qudit_synth.linalg.factorizations import haar_unitaries
 from cirq_qudit_synth.synthesis.gate_list import CINC, Entangler, GateList
@@ -35,15 +35,26 @@ def cinc_links(dims: Dims) -> tuple[Link, ...]:
     return tuple((pair, CINC) for pair in pairs[::2] + pairs[1::2])
 
 
-class _Slot(NamedTuple):
-    """The gates on one wire after every use of one link, or the wire's first gate."""
+def links_key(links: Sequence[Link]) -> tuple[tuple[Wires, bytes | None], ...]:
+    """A value that is equal for links with equal wires and matrices."""
+    return tuple(
+        (pair, None if e.matrix is None else e.matrix.astype(complex).tobytes())
+        for pair, e in links
+    )
 
-    wire: int
-    uses: slice
-    repeats: int
-    # The levels a ≤ b whose rows (a, b) and (b, a) are kept.
+
+class _Rows(NamedTuple):
+    """The Jacobian's rows for the gates of one dimension: all (a, b), then all (b, a), for a ≤ b.
+
+    Attributes:
+        first, second: For each a and b, the rows of the stacked prefixes where the wire holds it.
+        weighs: For each entry of each gate, its row of the Jacobian, or -1 if it has none.
+    """
+
+    place: slice
     first: Array
     second: Array
+    weighs: Array
 
 
 class Ansatz:
@@ -54,37 +65,47 @@ class Ansatz:
     """
 
     def __init__(self, dims: Dims, links: Sequence[Link], count: int, columns: int) -> None:
-        self.dims, self.links, self.count = dims, tuple(links)[:count], count
-        self.size, self.columns = math.prod(dims), columns
-        self._slots = [_Slot(w, slice(0, 1), 1, *np.triu_indices(d)) for w, d in enumerate(dims)]
+        self.dims, self.count, self.columns = dims, count, columns
+        self.size = math.prod(dims)
+        self._pairs = [pair for pair, _ in links][:count]
         self._cores = []
-        for index, ((control, target), entangler) in enumerate(self.links):
-            c, t = dims[control], dims[target]
-            if entangler.matrix is None:
-                self._cores.append(
-                    np.exp(1j * np.outer(np.arange(c) == c - 1, root_angles(t))).ravel()
-                )
-                levels = (np.arange(c - 1), np.full(c - 1, c - 1)), np.triu_indices(t, 1)
-            else:
-                self._cores.append(entangler.matrix)
-                levels = np.triu_indices(c), np.triu_indices(t)
-            uses = slice(1 + index, None, len(self.links))
-            repeats = len(range(count + 1)[uses])
-            self._slots += [
-                _Slot(w, uses, repeats, *ab) for w, ab in zip((control, target), levels)
-            ]
-        totals = dict.fromkeys(dims, 0)
+        # A slot is the gates on one wire after every use of one link, or a wire's first gate.
+        slots = [(wire, range(1), np.triu_indices(d)) for wire, d in enumerate(dims)]
+        for index, (pair, entangler) in enumerate(links[:count]):
+            c, t = (dims[wire] for wire in pair)
+            core, levels = entangler.matrix, [np.triu_indices(c), np.triu_indices(t)]
+            if core is None:
+                core = np.diag(np.exp(1j * np.outer(np.arange(c) == c - 1, root_angles(t))).ravel())
+                levels = [(np.arange(c - 1), np.full(c - 1, c - 1)), np.triu_indices(t, 1)]
+            self._cores.append(core)
+            uses = range(1 + index, count + 1, len(self._pairs))
+            slots += [(wire, uses, kept) for wire, kept in zip(pair, levels)]
+        self._rows: list[_Rows] = []
         # For each slot, its array in a point and its gates in that array.
-        self._places = []
-        for slot in self._slots:
-            d = dims[slot.wire]
-            self._places.append((list(totals).index(d), slice(totals[d], totals[d] + slot.repeats)))
-            totals[d] += slot.repeats
-        self._totals = totals
+        self._places = [(0, slice(0))] * len(slots)
+        for d, members in group_indices(dims[wire] for wire, _, _ in slots).items():
+            first, second, entries, gate = [], [], [], 0
+            for member in members:
+                wire, uses, (a, b) = slots[member]
+                self._places[member] = len(self._rows), slice(gate, gate + len(uses))
+                holding = np.moveaxis(np.arange(self.size).reshape(dims), wire, 0).reshape(d, -1)
+                for use in uses:
+                    first.append(use * self.size + holding[a])
+                    second.append(use * self.size + holding[b])
+                    entries.append([np.full(len(a), gate), a, b])
+                    gate += 1
+            gates, a, b = np.concatenate(entries, axis=1)
+            start = self._rows[-1].place.stop if self._rows else 0
+            weighs = np.full((gate, d, d), -1)
+            weighs[gates, a, b], weighs[gates, b, a] = start + np.arange(2 * len(a)).reshape(2, -1)
+            place = slice(start, start + 2 * len(a))
+            self._rows.append(_Rows(place, np.concatenate(first), np.concatenate(second), weighs))
+        self.start = lru_cache(maxsize=64)(self._start)
 
-    def random_point(self, rng: np.random.Generator) -> Point:
-        """Haar-random gates, as a stack of one."""
-        return [haar_unitaries(rng, total, d)[None] for d, total in self._totals.items()]
+    def _start(self, seed: int, number: int) -> Point:
+        """The starting point with this number: Haar-random gates, as a stack of one."""
+        rng = np.random.default_rng([seed, self.count, number])
+        return [haar_unitaries(rng, *rows.weighs.shape[:2])[None] for rows in self._rows]
 
     def _by_slot(self, point: Point) -> list[Array]:
         return [point[array][:, gates] for array, gates in self._places]
@@ -94,95 +115,82 @@ class Ansatz:
         slots, wires = self._by_slot(point), len(self.dims)
         prefixes = np.empty((len(point[0]), self.count + 2, self.size, self.size), dtype=complex)
         prefixes[:, 0] = identity(self.size)
+        if self._pairs == [(0, 1)] and wires == 2:
+            # The common block of two wires needs one product for each layer.
+            layers = _kron(*(np.concatenate(slots[wire::2], axis=1) for wire in (0, 1)))
+            layers[:, :-1] = self._cores[0] @ layers[:, :-1]
+            steps = list(prefixes.swapaxes(0, 1))
+            for layer, before, after in zip(layers.swapaxes(0, 1), steps, steps[1:]):
+                np.matmul(layer, before, out=after)
+            return prefixes
         product = reduce(_kron, slots[:wires])[:, 0]
-        pairs = list(map(_kron, slots[wires::2], slots[wires + 1 :: 2]))
+        layers_by_link = list(map(_kron, slots[wires::2], slots[wires + 1 :: 2]))
         for use in range(self.count):
-            repeat, link = divmod(use, len(self.links))
-            pair, core = self.links[link][0], self._cores[link]
-            if core.ndim == 1:
-                np.multiply(self._diagonals[link], product, out=prefixes[:, use + 1])
-            else:
-                prefixes[:, use + 1] = apply_to_wires(core, product, self.dims, pair)
-            product = apply_to_wires(pairs[link][:, repeat], prefixes[:, use + 1], self.dims, pair)
+            repeat, link = divmod(use, len(self._pairs))
+            pair = self._pairs[link]
+            product = prefixes[:, use + 1] = apply_to_wires(
+                self._cores[link], product, self.dims, pair
+            )
+            product = apply_to_wires(layers_by_link[link][:, repeat], product, self.dims, pair)
         prefixes[:, -1] = product
         return prefixes
 
-    @cached_property
-    def _diagonals(self) -> list[Array]:
-        ones = np.ones((self.size, 1))
-        return [
-            apply_to_wires(np.diag(core), ones, self.dims, pair) if core.ndim == 1 else ones
-            for core, (pair, _) in zip(self._cores, self.links)
-        ]
-
-    @cached_property
-    def _rows(self) -> list[slice]:
-        ends = list(
-            itertools.accumulate(2 * slot.repeats * len(slot.first) for slot in self._slots)
-        )
-        return [slice(*bounds) for bounds in itertools.pairwise([0, *ends])]
-
     def empty_jacobian(self, stack: int, precision: type) -> Array:
-        """Room for `write_jacobian`, with the rows of the first gates, which never change."""
+        """Room for `write_jacobian`."""
         width = self.size * (self.size if self.columns == self.size else 2 * self.columns)
-        jacobian: Array = np.empty((stack, self._rows[-1].stop, width), dtype=precision)
-        self._write_rows(identity(self.size)[None, None], jacobian, range(len(self.dims)))
-        return jacobian
+        return np.empty((stack, self._rows[-1].place.stop, width), dtype=precision)
 
     def write_jacobian(self, prefixes: Array, jacobian: Array) -> None:
-        """Fills each row with the `real_coordinates` of its P†HP."""
-        self._write_rows(prefixes[:, :-1], jacobian, range(len(self.dims), len(self._slots)))
-
-    def _write_rows(self, prefixes: Array, jacobian: Array, slots: range) -> None:
-        size, width = self.size, jacobian.shape[-1] // self.size
-        prefixes = prefixes.astype(np.result_type(jacobian, 1j), copy=False)
-        for index in slots:
-            wire, uses, repeats, first, second = self._slots[index]
-            d, before = self.dims[wire], math.prod(self.dims[:wire])
-            by_level = prefixes[:, uses].reshape(-1, repeats, before, d, size // before // d, size)
-            by_level = by_level.swapaxes(2, 3).reshape(-1, repeats, d, size // d, size)
-            a, b = by_level.take(first, axis=2), by_level.take(second, axis=2)
-            rows = jacobian[:, self._rows[index]].reshape(
-                len(jacobian), 2, repeats, len(first), size, width
-            )
+        """Fills each row with its P†HP, in the real coordinates of `residual`."""
+        stack, size = len(prefixes), self.size
+        precision = complex if jacobian.dtype == float else np.complex64
+        stacked = prefixes.reshape(stack, -1, size).astype(precision, copy=False)
+        for place, first, second, _ in self._rows:
+            a, b = stacked.take(first, axis=1), stacked.take(second, axis=1)
+            rows = jacobian[:, place].reshape(stack, 2, len(first), size, -1)
             if self.columns == size:
                 products = dagger(a) @ b
-                np.subtract(products.real, products.imag.swapaxes(3, 4), out=rows[:, 0])
-                np.add(products.real.swapaxes(3, 4), products.imag, out=rows[:, 1])
+                np.subtract(products.real, products.imag.swapaxes(2, 3), out=rows[:, 0])
+                np.add(products.real.swapaxes(2, 3), products.imag, out=rows[:, 1])
             else:
                 ab, ba = dagger(a) @ b[..., : self.columns], dagger(b) @ a[..., : self.columns]
-                rows[:, 0].view(ab.dtype)[...] = (0.5 + 0.5j) * ab + (0.5 - 0.5j) * ba
-                rows[:, 1].view(ab.dtype)[...] = (0.5 + 0.5j) * ba + (0.5 - 0.5j) * ab
+                rows[:, 0].view(precision)[...] = (0.5 + 0.5j) * ab + (0.5 - 0.5j) * ba
+                rows[:, 1].view(precision)[...] = (0.5 + 0.5j) * ba + (0.5 - 0.5j) * ab
 
-    @cached_property
-    def _entries(self) -> list[Array]:
-        """For each array of a point, the row that weighs each entry |a⟩⟨b|, or -1 for none."""
-        tables = [np.full((1, total, d, d), -1) for d, total in self._totals.items()]
-        for slot, rows, table in zip(self._slots, self._rows, self._by_slot(tables)):
-            both = np.arange(rows.start, rows.stop).reshape(2, slot.repeats, -1)
-            table[0][:, slot.first, slot.second], table[0][:, slot.second, slot.first] = both
-        return [table[0] for table in tables]
+    def residual(self, prefixes: Array, targets: Array) -> Array:
+        """To first order, the Hermitian X with C·exp(iX) = target, in the Jacobian's coordinates.
+
+        Re X + Im X holds a whole Hermitian matrix; of fewer columns both parts are kept.
+        """
+        wanted = dagger(prefixes[:, -1]) @ targets
+        if self.columns == self.size:
+            return ((-0.5 - 0.5j) * (wanted - dagger(wanted))).real.reshape(len(wanted), -1)
+        difference = -1j * (wanted - identity(self.size)[:, : self.columns])
+        return difference.view(float).reshape(len(wanted), -1)
 
     def moved(self, point: Point, step: Array) -> Point:
         """The point after a step along the Jacobian's rows. Cayley's map keeps gates unitary."""
-        padded = np.concatenate([step, np.zeros((len(step), 1))], axis=1)
+        padded = np.zeros((len(step), step.shape[1] + 1))
+        padded[:, :-1] = step
         result = []
-        for gates, entries in zip(point, self._entries):
-            weights = padded[:, entries]
-            # For a = b the two rows are equal and so are their weights, but the table holds one.
-            weights *= 1 + np.eye(gates.shape[-1])
-            half = (0.25j - 0.25) * weights + (0.25j + 0.25) * weights.swapaxes(2, 3)
-            result.append(2 * gates @ np.linalg.inv(identity(gates.shape[-1]) - half) - gates)
+        for gates, rows in zip(point, self._rows):
+            weights = padded.take(rows.weighs, axis=1)
+            halving, direct, mirrored = _cayley_terms(gates.shape[-1])
+            result.append(
+                gates
+                @ np.linalg.inv(halving - direct * weights - mirrored * weights.swapaxes(2, 3))
+                - gates
+            )
         return result
 
-    def gate_list(self, point: Point) -> GateList:
-        """The circuits, as a stacked list."""
+    def gate_list(self, point: Point, links: Sequence[Link]) -> GateList:
+        """The circuits as a stacked list, with the labelled entanglers of these equal links."""
         result, slots, wires = GateList(self.dims), self._by_slot(point), len(self.dims)
         for wire in range(wires):
             result.local(wire, slots[wire][:, 0])
         for use in range(self.count):
-            repeat, link = divmod(use, len(self.links))
-            pair, entangler = self.links[link]
+            repeat, link = divmod(use, len(self._pairs))
+            pair, entangler = links[link]
             basis = increment_basis(self.dims[pair[1]])
             if entangler.matrix is None:
                 result.local(pair[1], basis)
@@ -194,15 +202,34 @@ class Ansatz:
         return result
 
 
+def ansatz_for(dims: Dims, links: Sequence[Link], count: int, columns: int) -> Ansatz:
+    """The ansatz, from a cache, since building a small one takes as long as two iterations."""
+    return _cached_ansatz(dims, links_key(links), count, columns)
+
+
+@lru_cache(maxsize=64)
+def _cached_ansatz(
+    dims: Dims, key: tuple[tuple[Wires, bytes | None], ...], count: int, columns: int
+) -> Ansatz:
+    links = []
+    for pair, entries in key:
+        size = dims[pair[0]] * dims[pair[1]]
+        matrix = None if entries is None else np.frombuffer(entries, complex).reshape(size, size)
+        links.append((pair, Entangler(matrix)))
+    return Ansatz(dims, links, count, columns)
+
+
+@cache
+def _cayley_terms(dimension: int) -> tuple[Array, Array, Array]:
+    """With these, (1 - iH/2)/2 is a linear function of the weights w and their transpose.
+
+    For a = b both rows are one and have one weight, of which the table holds a single copy.
+    """
+    copies = 1 + np.eye(dimension)
+    return identity(dimension) / 2, (1j - 1) / 8 * copies, (1j + 1) / 8 * copies
+
+
 def _kron(first: Array, second: Array) -> Array:
     size = first.shape[-1] * second.shape[-1]
     product = first[..., :, None, :, None] * second[..., None, :, None, :]
     return product.reshape(*product.shape[:-4], size, size)
-
-
-def real_coordinates(generators: Array) -> Array:
-    """The first columns of Hermitian matrices as real vectors; Re + Im suffices for whole ones."""
-    if generators.shape[-1] < generators.shape[-2]:
-        return np.ascontiguousarray(generators).view(float).reshape(len(generators), -1)
-    hermitian = (generators + dagger(generators)) / 2
-    return (hermitian.real + hermitian.imag).reshape(len(generators), -1)

@@ -9,7 +9,7 @@ import numpy as np
 from cirq_qudit_synth.linalg.arrays import Array, Dims, group_indices
 from cirq_qudit_synth.linalg.structure import operator_schmidt_values
 from cirq_qudit_synth.synthesis.gate_list import Entangler, GateList
-from cirq_qudit_synth.synthesis.numerical.ansatz import Ansatz, Link, Point
+from cirq_qudit_synth.synthesis.numerical.ansatz import Link, Point, ansatz_for
 from cirq_qudit_synth.synthesis.numerical.search import Goal, Search, generic_count
 from cirq_qudit_synth.synthesis.numerical.workers import run_jobs
 from cirq_qudit_synth.synthesis.settings import Settings
@@ -100,7 +100,7 @@ def fitted_lists(
     for count, members in group_indices(found[index][0] for index in indices).items():
         chosen = [indices[member] for member in members]
         point = [np.stack(slot) for slot in zip(*(found[index][1] for index in chosen))]
-        stacked = Ansatz(dims, links, count, columns).gate_list(point)
+        stacked = ansatz_for(dims, links, count, columns).gate_list(point, links)
         products = stacked.apply(
             np.broadcast_to(np.eye(size, columns), (len(chosen), size, columns))
         )

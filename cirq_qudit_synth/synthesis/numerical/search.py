@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 
 from cirq_qudit_synth.linalg.arrays import Array, Dims, group_indices
 from cirq_qudit_synth.synthesis.lower_bound import parameters_added
-from cirq_qudit_synth.synthesis.numerical.ansatz import Ansatz, Link, Point
+from cirq_qudit_synth.synthesis.numerical.ansatz import Link, Point, ansatz_for, links_key
 from cirq_qudit_synth.synthesis.numerical.blas_threads import single_threaded
 from cirq_qudit_synth.synthesis.numerical.fit import fit
 
@@ -90,12 +90,11 @@ class Search:
         self, count: int, targets: Array, tries: list[tuple[int, int]]
     ) -> dict[int, Point]:
         """Fits each (target, start number), and returns the best success of each target."""
-        ansatz = Ansatz(self.dims, self.links, count, targets.shape[2])
-        starts = {
-            number: ansatz.random_point(np.random.default_rng([self.seed, count, number]))
-            for number in {number for _, number in tries}
-        }
-        point = [np.concatenate(slot) for slot in zip(*(starts[number] for _, number in tries))]
+        ansatz = ansatz_for(self.dims, self.links, count, targets.shape[2])
+        point = [
+            np.concatenate(slot)
+            for slot in zip(*(ansatz.start(self.seed, number) for _, number in tries))
+        ]
         patience = 12 if count >= self.generic else 5
         point, errors = fit(ansatz, targets[[index for index, _ in tries]], point, patience)
         return {
@@ -110,7 +109,7 @@ class Search:
             low, high = 0, goal.limit
             while low < high:
                 middle = (low + high) // 2
-                success = yield middle, math.ceil(4 * effort)
+                success = yield middle, math.ceil(8 * effort)
                 low, high = (low, middle) if success else (middle + 1, high)
             return
         best, tried = goal.limit, goal.floor - 1
@@ -130,11 +129,6 @@ class Search:
         if goal.symmetric and best <= self.generic:
             while best - 1 > tried and (yield best - 1, math.ceil(6 * effort)):
                 best -= 1
-
-
-def links_key(links: tuple[Link, ...]) -> object:
-    """A hashable value that is equal for links with equal wires and matrices."""
-    return tuple((pair, None if e.matrix is None else e.matrix.tobytes()) for pair, e in links)
 
 
 def generic_count(dims: Dims, links: tuple[Link, ...], columns: int) -> int | None:
@@ -157,11 +151,9 @@ def _count_by_rank(dims: Dims, links: tuple[Link, ...], columns: int) -> int | N
     count, rank, last_rise = 0, sum(d * d - 1 for d in dims) + 1, 0
     while True:
         count += max(1, -((rank - wanted) // gain))
-        ansatz = Ansatz(dims, links, count, columns)
+        ansatz = ansatz_for(dims, links, count, columns)
         jacobian = ansatz.empty_jacobian(1, np.float64)
-        ansatz.write_jacobian(
-            ansatz.evaluate(ansatz.random_point(np.random.default_rng(0))), jacobian
-        )
+        ansatz.write_jacobian(ansatz.evaluate(ansatz.start(0, 0)), jacobian)
         reached = lapack.dpstrf((jacobian[0].T @ jacobian[0]).T, tol=1e-10, lower=True)[2]
         if reached >= wanted:
             return count
