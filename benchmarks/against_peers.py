@@ -49,20 +49,17 @@ def fits() -> str:
         ]
         theirs, *mine = map(median, zip(*rounds))
         small = {name: bqskit(build(2).unitary()) for name, build in WORKLOADS.items()}
-    rows = [["BQSKit", "3,3", *theirs.cells(), "1"]]
-    rows += [
-        ["**ours**", name, *r.cells(), ratio(r.seconds, theirs.seconds)]
-        for name, r in zip(jobs, mine)
+    whole = median(peers.bqskit_from_start(haar((3, 3), seed)) for seed in range(7))
+    rows = [
+        ["BQSKit, with the start of its runtime", "3,3", *whole.cells(), "", ""],
+        ["BQSKit, runtime already started", "3,3", *theirs.cells(), "", ""],
     ]
+    for name, result in zip(jobs, mine):
+        shares = (ratio(result.seconds, peer.seconds) for peer in (whole, theirs))
+        rows.append(["**ours**", name, *result.cells(), *shares])
     late = peers.bqskit_within(haar((3, 3, 3)), _BQSKIT_SECONDS)
-    rows.append(
-        [
-            "BQSKit",
-            "3³",
-            *(late.cells() if late else ["–", "–", f"stopped after {_BQSKIT_SECONDS} s"]),
-            "",
-        ]
-    )
+    cells = late.cells() if late else ["–", "–", f"stopped after {_BQSKIT_SECONDS} s"]
+    rows.append(["BQSKit", "3³", *cells, "", ""])
     workloads = []
     for name, build in WORKLOADS.items():
         for count in (2, 6):
@@ -82,10 +79,10 @@ def fits() -> str:
     return "\n\n".join(
         [
             "## Numerical fits beside BQSKit",
-            "BQSKit runs its default `compile` with CINC as its gate, on a runtime with one worker "
-            "that is already started. Medians of 15 matrices; each tool's time for a matrix is "
-            "its best of three.",
-            table(["Tool", "Input", *_COLUMNS, "Time ÷ BQSKit's for 3,3"], rows),
+            "BQSKit runs its default `compile` with CINC as its gate, on a runtime with one "
+            "worker. The first row is the median of 7 matrices. The others are medians of 15, each "
+            "at its best of three runs. Our fits use one thread.",
+            table(["Tool", "Input", *_COLUMNS, "÷ first row", "÷ second row"], rows),
             "## Structured workloads",
             "CINC from `transpile` on the circuits of `benchmarks/workloads.py`; error and time "
             "at level 2. BQSKit is given the matrix of each two-qutrit circuit.",

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import reduce
@@ -69,6 +70,13 @@ def bqskit_qutrits() -> Iterator[Callable[[np.ndarray], Result]]:
 
     with Compiler(num_workers=1) as compiler:
         yield run
+
+
+def bqskit_from_start(matrix: np.ndarray) -> Result:
+    """The same, timed with the start of its runtime, as a plain `bqskit.compile` call is."""
+    start = time.perf_counter()
+    with bqskit_qutrits() as run:
+        return run(matrix)._replace(seconds=time.perf_counter() - start)
 
 
 def bqskit_within(matrix: np.ndarray, seconds: float) -> Result | None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from functools import cache
 
 from tqdm import tqdm
 
@@ -52,11 +53,13 @@ class Settings:
     def progress_bar(self, description: str, total: int, unit: str) -> tqdm:
         """A bar for one stage of work, to be used in a `with` statement."""
         watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-        return tqdm(
-            desc=description,
-            total=total,
-            unit=unit,
-            leave=False,
-            delay=0 if self.progress else 1,
-            disable=not (watched if self.progress is None else self.progress),
-        )
+        if not (watched if self.progress is None else self.progress):
+            return _silent_bar()
+        delay = 0 if self.progress else 1
+        return tqdm(desc=description, total=total, unit=unit, leave=False, delay=delay)
+
+
+@cache
+def _silent_bar() -> tqdm:
+    """Making even a disabled bar is a noticeable part of a small job."""
+    return tqdm(disable=True)
