@@ -80,8 +80,7 @@ def fits() -> str:
         [
             "## Numerical fits beside BQSKit",
             "BQSKit runs its default `compile` with CINC as its gate, on a runtime with one "
-            "worker. The first row is the median of 7 matrices. The others are medians of 15, each "
-            "at its best of three runs. Our fits use one thread.",
+            "worker. The first row is the median of 7 single runs. Our fits use one thread.",
             table(["Tool", "Input", *_COLUMNS, "÷ first row", "÷ second row"], rows),
             "## Structured workloads",
             "CINC from `transpile` on the circuits of `benchmarks/workloads.py`; error and time "

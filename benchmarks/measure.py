@@ -59,7 +59,7 @@ def side_by_side(
     tools: Sequence[Callable[[np.ndarray], Result]], dims: Sequence[int], seeds: int
 ) -> list[Result]:
     """Each tool's median on the same Haar-random matrices. They take turns, so drift hits all."""
-    rounds = [[tool(haar(dims, seed)) for tool in tools] for seed in range(seeds)]
+    rounds = [[fastest(tool, haar(dims, seed)) for tool in tools] for seed in range(seeds)]
     return [median(results) for results in zip(*rounds)]
 
 
@@ -83,7 +83,9 @@ def duration(seconds: float) -> str:
 
 
 def ratio(ours: float, theirs: float) -> str:
-    return f"1/{theirs / ours:.3g}" if theirs > 2 * ours else f"{ours / theirs:.2f}"
+    if theirs <= 2 * ours:
+        return f"{ours / theirs:.2f}"
+    return f"1/{theirs / ours:,.{1 if theirs < 20 * ours else 0}f}"
 
 
 def label(dims: Sequence[int]) -> str:

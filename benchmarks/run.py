@@ -16,11 +16,12 @@ _INTRODUCTION = """\
 # Benchmarks
 
 `pip install ".[benchmarks]" && python benchmarks/run.py` writes this page, in one run of about
-twenty minutes. Compare the ratios, not the times. The papers' counts are in
+twenty minutes on Linux. Compare the ratios, not the times. The papers' counts are in
 [paper-tables.md](paper-tables.md).
 
 Inputs are seeded and Haar-random unless named. Times are wall times of the synthesis call, with the
-finished `cirq.Circuit` in ours. Each result is multiplied out, large ones on random vectors, and
+finished `cirq.Circuit` in ours. Beside a peer, a time on random input is the median over several
+matrices of the best of three runs. Each result is multiplied out, large ones on random vectors, and
 its error is the largest entry of the difference. Ours includes the global phase; the peers' is
 taken at their best global phase.
 

@@ -1,12 +1,13 @@
 """How time and memory grow with the output."""
 
-import multiprocessing
-import resource
+import compileall
+import json
+import re
 import statistics
 import subprocess
 import sys
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from pathlib import Path
 
 import cirq
 import numpy as np
@@ -21,9 +22,8 @@ _IMPORTS = (
 
 
 def _peak_megabytes() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        1e6 if sys.platform == "darwin" else 1e3
-    )
+    """Linux's record for this program alone; `getrusage` would include its parent's."""
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024 / 1e6
 
 
 def _large_unitary(count: int) -> tuple[int, float, float, float, float, float]:
@@ -48,10 +48,9 @@ def _large_unitary(count: int) -> tuple[int, float, float, float, float, float]:
 def unitaries() -> str:
     rows, each = [], []
     for count in (5, 6):
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            size, error, seconds, packing, peak, growth = pool.submit(
-                _large_unitary, count
-            ).result()
+        job = f"import json, scaling; print(json.dumps(scaling._large_unitary({count})))"
+        output = subprocess.check_output([sys.executable, "-c", job], cwd=Path(__file__).parent)
+        size, error, seconds, packing, peak, growth = json.loads(output)
         each.append(np.array([seconds, growth]) * 1e6 / size)
         rows.append([
             label((3,) * count), f"{size:,}", f"{error:.0e}", duration(seconds),
@@ -137,6 +136,8 @@ def small_costs() -> str:
     *controls, target = cirq.LineQid.range(21, dimension=3)
     operation = cqs.UnitaryGate(haar((3,)), (3,)).on(target).controlled_by(*controls)
     seconds = timed(lambda: cqs.transpile(cirq.Circuit(operation)))[1]
+    # Cirq is imported from bytecode, as every installed package is.
+    compileall.compile_dir(Path(cqs.__file__).parent, quiet=1)
     shares = [float(subprocess.check_output([sys.executable, "-c", _IMPORTS])) for _ in range(7)]
     return (
         f"## Controls and import\n\nA qutrit gate with 20 controls compiles at level 2 in "

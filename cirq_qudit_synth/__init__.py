@@ -1,7 +1,8 @@
 """The qudit transpiler for Cirq: exact circuits of CINC and one-qudit gates, or of pulses."""
 
-from cirq_qudit_synth import plots
-from cirq_qudit_synth.files import load, save
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from cirq_qudit_synth.gates import (
     CascadedEntanglerGate,
     CFlipGate,
@@ -51,6 +52,10 @@ from cirq_qudit_synth.transformers import (
     transpile,
 )
 
+if TYPE_CHECKING:
+    from cirq_qudit_synth import applications, plots
+    from cirq_qudit_synth.files import load, save
+
 __version__ = "0.1.0"
 
 __all__ = [
@@ -78,6 +83,7 @@ __all__ = [
     "SynthesisRequest",
     "Target",
     "UnitaryGate",
+    "applications",
     "available_methods",
     "cancel_cincs",
     "decompose_operation",
@@ -102,3 +108,16 @@ __all__ = [
     "synthesize_unitary",
     "transpile",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """Loads the last layer on first use, which keeps importing the package quick."""
+    if name in ("load", "save"):
+        return getattr(importlib.import_module(f"{__name__}.files"), name)
+    if name in ("applications", "plots"):
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

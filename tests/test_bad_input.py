@@ -142,6 +142,9 @@ def test_huge_jobs_are_refused_before_any_large_allocation():
         lambda: cqs.synthesize_isometry(sparse[:, :5000], (3,) * 10),
         lambda: cqs.synthesize_state(np.broadcast_to(3.0**-10, 3**20), (3,) * 20),
         lambda: cqs.transpile(cirq.Circuit(loop)),
+        lambda: cirq.decompose(
+            cqs.IncGate(2).on(Q[0]).controlled_by(*cirq.LineQubit.range(2, 402))
+        ),
     ]
     tracemalloc.start()
     try:

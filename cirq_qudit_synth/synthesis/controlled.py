@@ -21,6 +21,9 @@ Control: TypeAlias = tuple[int, tuple[int, ...]]
 # Controls on distinct wires, in wire order, that must all fire.
 Condition: TypeAlias = tuple[Control, ...]
 
+# With more controls than this, equal halves are as good as any split.
+_FEW_CONTROLS = 24
+
 
 def increment_form(angles: Array, tolerance: float) -> tuple[float, Array] | None:
     """Returns (φ, W) with diag(e^{i·angles}) = e^{iφ} W INC W†, or None if there is no such W."""
@@ -92,6 +95,9 @@ def _weights(condition: Condition, dims: Sequence[int]) -> tuple[int, ...]:
 @cache
 def _plan(weights: tuple[int, ...]) -> tuple[int, int]:
     """The least cost, and where to split the controls for it; 0 means a walk."""
+    if len(weights) > _FEW_CONTROLS:
+        half = len(weights) // 2
+        return 2 * _plan(weights[:half])[0] + 2 * _plan(weights[half:])[0], half
     options = [(closed_walk_cost([(weight, weight) for weight in weights]), 0)]
     for split in range(1, len(weights)):
         shifting = weights[0] if split == 1 else _plan(weights[:split])[0]

@@ -26,14 +26,14 @@ _FEW_TERMS = 256
 _LONGEST_LADDERS = 4
 
 
-def add_diagonal(
+def plan_diagonal(
     gates: GateList,
     wires: Wires,
     angles: Array,
     tolerance: float,
     conditions: Sequence[Condition] = ALWAYS,
-) -> None:
-    """Adds the phases angles[x₁, …, x_n] where one of the disjoint `conditions` holds.
+) -> Plan:
+    """Plans the phases angles[x₁, …, x_n] where one of the disjoint `conditions` holds.
 
     One more leading axis on `angles` holds the coefficients of `gates.variables`.
     """
@@ -56,7 +56,7 @@ def add_diagonal(
     best = cheapest_plan(plans)
     if gates.clean and angles.ndim == len(wires) > 1:
         best = _plan_phase_context(gates, wires, angles, tolerance, conditions, best.cost) or best
-    best.run(gates)
+    return best
 
 
 def diagonal_cost(dims: Dims) -> int:

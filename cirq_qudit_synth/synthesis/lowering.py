@@ -8,7 +8,7 @@ import numpy as np
 from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires
 from cirq_qudit_synth.linalg.elementary import identity, increment
 from cirq_qudit_synth.synthesis.controlled import Condition
-from cirq_qudit_synth.synthesis.diagonal import ALWAYS, add_diagonal
+from cirq_qudit_synth.synthesis.diagonal import ALWAYS, plan_diagonal
 from cirq_qudit_synth.synthesis.factors import (
     Choice,
     Conjugated,
@@ -133,7 +133,9 @@ def _add_phases(
     gates: GateList, phases: Phases, settings: Settings, conditions: Sequence[Condition]
 ) -> None:
     gates.variables = phases.variables
-    add_diagonal(gates, phases.wires, phases.angles, settings.tolerance / 10, conditions)
+    plan = plan_diagonal(gates, phases.wires, phases.angles, settings.tolerance / 10, conditions)
+    settings.check_size(2 * plan.cost, "A diagonal or controlled gate")
+    plan.run(gates)
     gates.variables = ()
 
 

@@ -26,6 +26,7 @@ from cirq_qudit_synth.synthesis.walks import Selector, add_closed_walk, closed_w
 PhasePolynomial: TypeAlias = dict[Condition, Any]
 
 _PLANNING_BUDGET = 600
+_MANY_WIRES = 32
 
 
 @dataclass
@@ -59,9 +60,12 @@ def plan_polynomial(polynomial: PhasePolynomial, dims: Dims, tolerance: float) -
     """The cheapest way found to apply a polynomial without a constant term."""
     controls = {control for term in polynomial for control in term}
     classes = Counter(wire for wire, _ in controls)
-    order = sorted(classes, key=lambda wire: (-classes[wire], -wire))
+    # A wire that is in every term is more likely a control than a target.
+    terms = Counter(wire for term in polynomial for wire, _ in term)
+    is_wide = len(classes) > _MANY_WIRES
+    order = sorted(classes, key=lambda wire: (-classes[wire], is_wide * terms[wire], -wire))
     # The first target decides whether a determinant of one or INC's spectrum is noticed.
-    firsts = order[: max(1, _PLANNING_BUDGET // (len(polynomial) + 1))]
+    firsts = order[: 1 if is_wide else max(1, _PLANNING_BUDGET // (len(polynomial) + 1))]
     orders = [[first, *(wire for wire in order if wire != first)] for first in firsts] or [[]]
     return cheapest_plan(_plan_in_order(polynomial, dims, wires, tolerance) for wires in orders)
 
