@@ -11,7 +11,8 @@ import cirq_qudit_synth as cqs
 
 
 def haar(size, seed=0):
-    return unitary_group.rvs(size, random_state=seed)
+    # Older SciPy has no unitary group of size one.
+    return unitary_group.rvs(size, random_state=seed) if size > 1 else np.exp([[1j + 1j * seed]])
 
 
 def random_columns(size, count=1, seed=0):
