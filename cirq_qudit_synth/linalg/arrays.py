@@ -87,6 +87,13 @@ def apply_to_wires(gate: Array, columns: Array, dims: Sequence[int], wires: Sequ
     return np.moveaxis(product, front, source).reshape(columns.shape)
 
 
+def with_clean_ancillas(columns: Array, size: int, total: int) -> Array:
+    """Columns padded with zeros to `size` rows, times |0⟩ on last wires that make `total` rows."""
+    states = np.zeros((size, total // size, columns.shape[1]), dtype=complex)
+    states[: len(columns), 0] = columns
+    return states.reshape(total, -1)
+
+
 def complex_normal(rng: np.random.Generator, *shape: int) -> Array:
     """Complex Gaussian entries of variance one."""
     return rng.standard_normal((*shape, 2)).view(complex)[..., 0] * math.sqrt(0.5)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires
-from cirq_qudit_synth.linalg.structure import independent_legs, split_legs
+from cirq_qudit_synth.linalg.structure import tensor_parts
 
 
 def input_wires(dims: Dims, count: int) -> Wires:
@@ -22,22 +22,15 @@ def independent_parts(
     sizes = dims + tuple(dims[wire] for wire in inputs)
     if math.prod(sizes) != columns.size:
         feeds, sizes = [inputs], (*dims, count)
-    legs, rest = list(range(len(sizes))), columns.ravel()
 
-    def part(group: Wires, entries: Array) -> tuple[Wires, Dims, Array]:
-        wires = tuple(leg for leg in group if leg < len(dims))
+    def norm_of(legs: Wires) -> float | None:
+        touching = {len(dims) + i for i, fed in enumerate(feeds) if set(fed) & set(legs)}
+        fed_wires = {wire for leg in legs if leg >= len(dims) for wire in feeds[leg - len(dims)]}
+        if not touching | fed_wires <= set(legs):
+            return None
+        return math.sqrt(math.prod(sizes[leg] for leg in legs if leg >= len(dims)))
+
+    for legs, entries in tensor_parts(columns, sizes, tolerance, len(dims), norm_of):
+        wires = tuple(leg for leg in legs if leg < len(dims))
         part_dims = tuple(dims[wire] for wire in wires)
-        return wires, part_dims, entries.reshape(math.prod(part_dims), -1)
-
-    for group in independent_legs(rest, sizes, tolerance):
-        touching = {len(dims) + i for i, fed in enumerate(feeds) if set(fed) & set(group)}
-        fed_wires = {wire for leg in group if leg >= len(dims) for wire in feeds[leg - len(dims)]}
-        if len(group) == len(legs) or not touching | fed_wires <= set(group):
-            continue
-        shape = tuple(sizes[leg] for leg in legs)
-        split = split_legs(rest, shape, tuple(map(legs.index, group)), tolerance / len(dims))
-        if split is not None:
-            scale = math.sqrt(math.prod(sizes[leg] for leg in group if leg >= len(dims)))
-            yield part(group, split[0] * scale)
-            rest, legs = split[1] / scale, [leg for leg in legs if leg not in group]
-    yield part(tuple(legs), rest)
+        yield wires, part_dims, entries.reshape(math.prod(part_dims), -1)

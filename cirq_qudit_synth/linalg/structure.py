@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -32,7 +33,7 @@ def _linked_legs(stack: Array, legs: Dims, tolerance: float) -> Array:
     return np.abs(joint - apart) > max(1e-9, 1e3 * tolerance) * (np.abs(joint) + np.abs(apart))
 
 
-def independent_legs(tensor: Array, legs: Dims, tolerance: float) -> list[Wires]:
+def _independent_legs(tensor: Array, legs: Dims, tolerance: float) -> list[Wires]:
     """The finest grouping of legs over which `tensor` seems to be a product; to be verified."""
     linked = _linked_legs(tensor[None], legs, tolerance)[0]
     groups: list[set[int]] = []
@@ -87,6 +88,11 @@ def select_basis(
     return after, before
 
 
+def select_wires(matrix: Array, dims: Dims, tolerance: float) -> list[int]:
+    """All the wires in whose levels `matrix` is block diagonal."""
+    return [wire for wire in range(len(dims)) if is_select_wire(matrix, dims, wire, tolerance)]
+
+
 def diagonal_blocks(matrix: Array, dims: Dims, selects: Wires) -> Array:
     """The blocks of `matrix` on the other wires, with one leading axis for each select wire."""
     others = [wire for wire in range(len(dims)) if wire not in selects]
@@ -96,7 +102,31 @@ def diagonal_blocks(matrix: Array, dims: Dims, selects: Wires) -> Array:
     return tensor[np.arange(count), :, np.arange(count)].reshape(*shape, size, size)
 
 
-def split_legs(
+def tensor_parts(
+    tensor: Array,
+    legs: Dims,
+    tolerance: float,
+    wire_count: int,
+    norm_of: Callable[[Wires], float | None],
+) -> list[tuple[Wires, Array]]:
+    """Verified tensor factors, as their legs and flat entries. The last is all that is left.
+
+    `norm_of` gives the norm of a factor on some legs, or None if they may not be split off.
+    """
+    left, rest = list(range(len(legs))), tensor.ravel()
+    parts = []
+    for group in _independent_legs(rest, legs, tolerance):
+        if len(group) == len(left) or (norm := norm_of(group)) is None:
+            continue
+        shape = tuple(legs[leg] for leg in left)
+        split = _split_legs(rest, shape, tuple(map(left.index, group)), tolerance / wire_count)
+        if split is not None:
+            parts.append((group, split[0] * norm))
+            rest, left = split[1] / norm, [leg for leg in left if leg not in group]
+    return [*parts, (tuple(left), rest)]
+
+
+def _split_legs(
     tensor: Array, legs: Dims, group: Wires, tolerance: float
 ) -> tuple[Array, Array] | None:
     """Flat factors of `tensor` on `group`, of norm one, and on the other legs; None if inexact."""

@@ -26,7 +26,7 @@ def resynthesize_columns(
     rival, expected = found
     adapted = coupling.adapt(rival, tuple(range(len(gates.dims))))
     # A device's entangler may be better than CINC, but fits seldom remove its detours.
-    if adapted is None or expected + (adapted.count - rival.count) // 2 >= gates.count:
+    if expected + (adapted.count - rival.count) // 2 >= gates.count:
         return gates
     return cheapest([gates, resynthesize(adapted, settings, coupling)])
 

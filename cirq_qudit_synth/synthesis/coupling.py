@@ -15,6 +15,6 @@ class Coupling:
         """The entanglers that a fit cycles through; none if the block cannot be fitted."""
         return cinc_links(dims)
 
-    def adapt(self, gates: GateList, wires: Wires) -> GateList | None:
-        """A block of CINC on any pairs as an equal block of allowed entanglers, if there is one."""
+    def adapt(self, gates: GateList, wires: Wires) -> GateList:
+        """A block of CINC on any pairs as an equal block of allowed entanglers."""
         return gates

@@ -7,11 +7,11 @@ import numpy as np
 from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, apply_to_wires, dagger
 from cirq_qudit_synth.linalg.structure import (
     diagonal_blocks,
-    independent_legs,
     is_select_wire,
     may_have_structure,
     select_basis,
-    split_legs,
+    select_wires,
+    tensor_parts,
 )
 from cirq_qudit_synth.synthesis.factors import Dense, Factor, Multiplexed, Phases
 from cirq_qudit_synth.synthesis.fourier import may_be_fourier, recognize_fourier
@@ -35,23 +35,17 @@ def recognize(dense: Dense, dims: Dims, tolerance: float) -> list[Factor] | None
 def tensor_factors(dense: Dense, dims: Dims, tolerance: float) -> list[Factor] | None:
     """Unitaries on disjoint wires followed by a permutation of wires, or None."""
     count, wires = len(dims), dense.wires
-    legs = list(range(2 * count))
-    rest = dense.matrix.ravel()
-    parts = []
-    for group in independent_legs(rest, dims + dims, tolerance):
-        if len(group) == len(legs) or _moves(group, dims) is None:
-            continue
-        shape = tuple(dims[leg % count] for leg in legs)
-        split = split_legs(rest, shape, tuple(map(legs.index, group)), tolerance / count)
-        if split is not None:
-            scale = math.sqrt(math.isqrt(split[0].size))
-            parts.append((group, split[0] * scale))
-            rest, legs = split[1] / scale, [leg for leg in legs if leg not in group]
-    if not parts:
+
+    def norm_of(legs: Wires) -> float | None:
+        moves = _moves(legs, dims)
+        return None if moves is None else math.sqrt(math.prod(dims[wire] for wire in moves))
+
+    parts = tensor_parts(dense.matrix, dims + dims, tolerance, count, norm_of)
+    if len(parts) == 1:
         return None
     factors: list[Factor] = []
     destinations = {}
-    for group, entries in [*parts, (tuple(legs), rest)]:
+    for group, entries in parts:
         moves = _moves(group, dims)
         assert moves is not None
         outputs = [group.index(output) for output in moves.values()]
@@ -78,8 +72,7 @@ def _moves(legs: Wires, dims: Dims) -> dict[int, int] | None:
 
 def plain_multiplexor(dense: Dense, dims: Dims, tolerance: float) -> Multiplexed:
     """The unitary as blocks over all the wires, perhaps none, whose levels it leaves alone."""
-    selects = [w for w in range(len(dims)) if is_select_wire(dense.matrix, dims, w, tolerance)]
-    return _multiplexor(dense, dims, selects)
+    return _multiplexor(dense, dims, select_wires(dense.matrix, dims, tolerance))
 
 
 def _multiplexor(dense: Dense, dims: Dims, selects: list[int]) -> Multiplexed:
@@ -93,7 +86,7 @@ def _multiplexor(dense: Dense, dims: Dims, selects: list[int]) -> Multiplexed:
 def _selected(dense: Dense, dims: Dims, tolerance: float) -> list[Factor] | None:
     """A multiplexor or a diagonal gate, perhaps hidden between one-qudit gates."""
     matrix = dense.matrix
-    selects = [w for w in range(len(dims)) if is_select_wire(matrix, dims, w, tolerance)]
+    selects = select_wires(matrix, dims, tolerance)
     before: list[Factor] = []
     after: list[Factor] = []
     for wire in range(len(dims)):

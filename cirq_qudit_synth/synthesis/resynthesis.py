@@ -37,16 +37,9 @@ _LARGEST_TRIPLE = 64
 
 def resynthesize(gates: GateList, settings: Settings, coupling: Coupling) -> GateList:
     """One level's work: runs on two wires, then on more, as far as the level fits them."""
-    fitted = largest_fitted_size(settings.level)
     smallest = sorted(gates.dims)
     for width in range(2, len(smallest) + 1):
-        largest = (
-            LARGEST_PAIR
-            if width == 2
-            else _LARGEST_TRIPLE
-            if width == settings.level == 3
-            else fitted
-        )
+        largest = _largest_run(width, settings.level)
         if math.prod(smallest[:width]) > largest:
             break
         gates = _resynthesize_width(gates, width, largest, settings, coupling)
@@ -68,6 +61,12 @@ def approximate(gates: GateList, settings: Settings, coupling: Coupling) -> Gate
 def distance_for(infidelity: float) -> float:
     """The normalised Frobenius distance within which the infidelity is at most the given one."""
     return math.sqrt(2 * infidelity / (1 + math.sqrt(1 - infidelity)))
+
+
+def _largest_run(width: int, level: int) -> int:
+    if width == 2:
+        return LARGEST_PAIR
+    return _LARGEST_TRIPLE if width == level == 3 else largest_fitted_size(level)
 
 
 def _resynthesize_width(
@@ -155,7 +154,7 @@ def _exact_lists(
     found = {}
     for index, gates in closed.items():
         adapted = coupling.adapt(gates, wires)
-        if adapted is not None and adapted.count < limits[index]:
+        if adapted.count < limits[index]:
             found[index] = adapted
             goals[index] = goals[index]._replace(limit=adapted.count)
     uses_cinc = links[0][1].matrix is None

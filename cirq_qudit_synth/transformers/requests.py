@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any
 
 import cirq
 import numpy as np
 
-from cirq_qudit_synth.linalg.arrays import Dims, complex_normal
+from cirq_qudit_synth.linalg.arrays import Dims, complex_normal, with_clean_ancillas
 from cirq_qudit_synth.synthesis.gate_list import Entangler, GateList
 from cirq_qudit_synth.synthesis.isometries import isometry_cost
 from cirq_qudit_synth.synthesis.shannon import shannon_cost
@@ -62,10 +63,8 @@ def check_method_output(name: str, gates: GateList, request: SynthesisRequest) -
         if count <= _PROBES
         else complex_normal(np.random.default_rng(0), count, _PROBES)
     )
-    states = np.zeros((size, math.prod(compact.dims) // size, mixtures.shape[1]), dtype=complex)
-    states[:count, 0] = mixtures
-    errors = compact.apply(states.reshape(-1, mixtures.shape[1])).reshape(states.shape)
-    errors[:, 0] -= request.columns @ mixtures
+    padded = partial(with_clean_ancillas, size=size, total=math.prod(compact.dims))
+    errors = compact.apply(padded(mixtures)) - padded(request.columns @ mixtures)
     error, atol = np.abs(errors).max(), max(100 * request.settings.tolerance, 1e-11)
     if not error <= atol:
         raise ValueError(

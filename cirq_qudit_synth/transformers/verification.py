@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import cirq
@@ -11,7 +12,12 @@ import numpy as np
 import scipy.sparse
 
 from cirq_qudit_synth.gates import CIncGate
-from cirq_qudit_synth.linalg.arrays import Array, apply_to_wires, complex_normal
+from cirq_qudit_synth.linalg.arrays import (
+    Array,
+    apply_to_wires,
+    complex_normal,
+    with_clean_ancillas,
+)
 from cirq_qudit_synth.linalg.validation import as_complex_array, as_real
 from cirq_qudit_synth.synthesis.gate_list import CINC, apply_action
 from cirq_qudit_synth.synthesis.settings import DEFAULT_ATOL
@@ -84,12 +90,7 @@ def compare(
     inputs = (
         np.eye(count) if exhaustive else complex_normal(np.random.default_rng(0), count, _PROBES)
     )
-
-    def padded(top: Array) -> Array:
-        states = np.zeros((size, total // size, inputs.shape[1]), dtype=complex)
-        states[: len(top), 0] = top
-        return states.reshape(total, -1)
-
+    padded = partial(with_clean_ancillas, size=size, total=total)
     actual = _simulate(split[0][0], order, padded(inputs))
     wanted = (
         _simulate(split[1][0], order, padded(inputs))
