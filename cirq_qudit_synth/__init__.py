@@ -3,6 +3,9 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from cirq_qudit_synth import _moved  # noqa: F401
+from cirq_qudit_synth.analysis import CircuitSummary, equivalent, lower_bound, max_error, summarize
+from cirq_qudit_synth.devices import Target, pulse_table
 from cirq_qudit_synth.gates import (
     CascadedEntanglerGate,
     CFlipGate,
@@ -26,26 +29,19 @@ from cirq_qudit_synth.gates import (
 )
 from cirq_qudit_synth.transformers import (
     CIncTargetGateset,
-    CircuitSummary,
     SynthesisMethod,
     SynthesisRequest,
-    Target,
     available_methods,
     cancel_cincs,
     decompose_operation,
     drop_identities,
-    equivalent,
     is_lowered,
     level_passes,
-    lower_bound,
     lower_operations,
-    max_error,
     merge_diagonals,
     merge_one_qudit_gates,
-    pulse_table,
     resynthesize_runs,
     route,
-    summarize,
     synthesize_isometry,
     synthesize_state,
     synthesize_unitary,

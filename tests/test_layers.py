@@ -6,7 +6,20 @@ import networkx as nx
 import cirq_qudit_synth
 
 PACKAGE = Path(cirq_qudit_synth.__file__).parent
-LAYERS = ["linalg", "synthesis", "gates", "transformers", "applications", "plots", "files", "cli"]
+LAYERS = [
+    "linalg",
+    "ir",
+    "synthesis",
+    "passes",
+    "gates",
+    "devices",
+    "transformers",
+    "analysis",
+    "applications",
+    "plots",
+    "files",
+    "cli",
+]
 
 
 def module_name(path):
@@ -44,7 +57,7 @@ def test_a_folder_imports_only_from_the_layers_before_it():
                     "cli",
                     None,
                 ), (module, name)
-            assert package != "cirq" or layer not in ("linalg", "synthesis"), module
+            assert package != "cirq" or layer not in LAYERS[:4], module
 
 
 def test_modules_import_each_other_one_way():

@@ -22,8 +22,8 @@ from cirq_qudit_synth.linalg.validation import (
     as_integer,
     as_unitary,
 )
-from cirq_qudit_synth.synthesis.cartan.khaneja_glaser import last_qubit_involution
-from cirq_qudit_synth.synthesis.cartan.partitions import BALANCED, KHAN
+from cirq_qudit_synth.synthesis.papers.cartan.khaneja_glaser import last_qubit_involution
+from cirq_qudit_synth.synthesis.papers.cartan.partitions import BALANCED, KHAN
 
 __all__ = [
     "KakFactors",

@@ -12,25 +12,25 @@ import cirq
 import numpy as np
 
 from cirq_qudit_synth.gates import CPhaseGate, GivensGate
+from cirq_qudit_synth.gates.operations.classification import passes_through, split_controls
+from cirq_qudit_synth.gates.operations.qudits import check_qudits, circuit_qudits
 from cirq_qudit_synth.linalg.arrays import Array, Dims
 from cirq_qudit_synth.linalg.elementary import identity, increment, normalized
 from cirq_qudit_synth.linalg.validation import as_integer, as_level, as_vector
-from cirq_qudit_synth.synthesis.householder.many_controls import (
+from cirq_qudit_synth.synthesis.papers.householder.many_controls import (
     RootRecursion,
     counted_controls,
     dropped_root_error,
 )
-from cirq_qudit_synth.synthesis.householder.one_control import (
+from cirq_qudit_synth.synthesis.papers.householder.one_control import (
     collapsing_rotations,
     eigenphase_gates,
 )
-from cirq_qudit_synth.synthesis.householder.word_gates import Shift, WordGate, digits_of
+from cirq_qudit_synth.synthesis.papers.householder.word_gates import Shift, WordGate, digits_of
 from cirq_qudit_synth.synthesis.settings import DEFAULT_MAX_OPERATIONS, Settings
-from cirq_qudit_synth.transformers.classification import passes_through, split_controls
 from cirq_qudit_synth.transformers.methods.word_operations import word_operations
 from cirq_qudit_synth.transformers.options import checked_options
-from cirq_qudit_synth.transformers.qudits import check_qudits, circuit_qudits
-from cirq_qudit_synth.transformers.reading import matrix_of
+from cirq_qudit_synth.transformers.reading.factors import matrix_of
 
 __all__ = ["controlled_householder_circuit", "expand_controls", "truncation_error"]
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import cirq
 import numpy as np
 
+from cirq_qudit_synth.gates.operations.qudits import check_qudits
 from cirq_qudit_synth.linalg.arrays import Array, Dims
 from cirq_qudit_synth.linalg.validation import (
     LARGEST_REPAIR,
@@ -19,7 +20,6 @@ from cirq_qudit_synth.linalg.validation import (
 )
 from cirq_qudit_synth.transformers import synthesize_state
 from cirq_qudit_synth.transformers.options import checked_options
-from cirq_qudit_synth.transformers.qudits import check_qudits
 
 __all__ = ["Estimate"]
 

@@ -15,6 +15,7 @@ from cirq_qudit_synth.applications.estimation import (
     experiment_on,
     measured,
 )
+from cirq_qudit_synth.gates.operations.qudits import as_qudits
 from cirq_qudit_synth.linalg.arrays import Array, Dims, dagger
 from cirq_qudit_synth.linalg.factorizations import diagonalize_normal
 from cirq_qudit_synth.linalg.validation import as_complex_array, as_isometry, check_square
@@ -24,7 +25,6 @@ from cirq_qudit_synth.transformers import (
     synthesize_unitary,
     transpile,
 )
-from cirq_qudit_synth.transformers.qudits import as_qudits
 
 __all__ = ["WeightedMeasurement", "expectation_circuits", "expectation_value"]
 

@@ -12,11 +12,15 @@ from typing import Any
 
 import cirq
 
+from cirq_qudit_synth.gates.operations.qudits import as_qudits
 from cirq_qudit_synth.linalg.validation import as_integer, as_level
-from cirq_qudit_synth.synthesis.householder.club import club_counts, club_terms, term_controls
-from cirq_qudit_synth.synthesis.householder.triangle import triangle_counts
+from cirq_qudit_synth.synthesis.papers.householder.club import (
+    club_counts,
+    club_terms,
+    term_controls,
+)
+from cirq_qudit_synth.synthesis.papers.householder.triangle import triangle_counts
 from cirq_qudit_synth.synthesis.settings import DEFAULT_MAX_OPERATIONS
-from cirq_qudit_synth.transformers.qudits import as_qudits
 
 __all__ = [
     "club_control_counts",

@@ -16,16 +16,16 @@ import cirq
 
 from cirq_qudit_synth.gates import CascadedEntanglerGate, DiagonalGate, IncGate
 from cirq_qudit_synth.gates.emission import Wiring, circuit_on, collector_paused
+from cirq_qudit_synth.gates.operations.qudits import as_qudits, check_qudits
+from cirq_qudit_synth.ir.gate_list import GateList
 from cirq_qudit_synth.linalg.arrays import Dims
 from cirq_qudit_synth.linalg.validation import as_dims, as_integer, as_real
-from cirq_qudit_synth.synthesis.cancellation import cancel_steps
-from cirq_qudit_synth.synthesis.gate_list import GateList
-from cirq_qudit_synth.synthesis.phase_context import expansions
-from cirq_qudit_synth.synthesis.phase_context.blocks import add_jump
-from cirq_qudit_synth.synthesis.phase_context.entanglers import Increment, cascade, on_ladder
-from cirq_qudit_synth.synthesis.phase_context.runs import Jump, jumps_between
+from cirq_qudit_synth.passes.cancellation import cancel_steps
+from cirq_qudit_synth.synthesis.papers.phase_context import expansions
+from cirq_qudit_synth.synthesis.papers.phase_context.blocks import add_jump
+from cirq_qudit_synth.synthesis.papers.phase_context.entanglers import Increment, cascade, on_ladder
+from cirq_qudit_synth.synthesis.papers.phase_context.runs import Jump, jumps_between
 from cirq_qudit_synth.synthesis.settings import Settings
-from cirq_qudit_synth.transformers.qudits import as_qudits, check_qudits
 
 __all__ = [
     "CascadedEntanglerGate",

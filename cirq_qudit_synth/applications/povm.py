@@ -16,11 +16,11 @@ from cirq_qudit_synth.applications.estimation import (
     measured,
     positive_spectrum,
 )
+from cirq_qudit_synth.gates.operations.qudits import as_qudits, check_qudits
 from cirq_qudit_synth.linalg.arrays import Array, dagger
 from cirq_qudit_synth.linalg.validation import LARGEST_REPAIR, as_complex_array
 from cirq_qudit_synth.transformers import SynthesisMethod, synthesize_isometry
 from cirq_qudit_synth.transformers.options import checked_options
-from cirq_qudit_synth.transformers.qudits import as_qudits, check_qudits
 
 __all__ = ["PovmMeasurement", "povm_circuit", "povm_probabilities"]
 

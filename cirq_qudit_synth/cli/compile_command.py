@@ -9,7 +9,7 @@ from typing import Any
 import cirq
 import numpy as np
 
-from cirq_qudit_synth import transformers
+from cirq_qudit_synth import analysis, transformers
 from cirq_qudit_synth.cli import inputs
 from cirq_qudit_synth.cli.reporting import MismatchError, diagram, mismatch, print_json, report
 from cirq_qudit_synth.cli.target_options import add_target_options, broken_rule, target_from
@@ -18,7 +18,7 @@ from cirq_qudit_synth.files.limits import check_shape
 from cirq_qudit_synth.files.saving import CIRCUIT_SUFFIXES, check_destination
 from cirq_qudit_synth.synthesis.settings import DEFAULT_MAX_OPERATIONS
 from cirq_qudit_synth.transformers.options import checked_options
-from cirq_qudit_synth.transformers.requests import check_job_size
+from cirq_qudit_synth.transformers.pipeline.requests import check_job_size
 
 HELP = "compile a unitary, a state, an isometry or a circuit"
 DESCRIPTION = (
@@ -110,7 +110,7 @@ def run(arguments: argparse.Namespace) -> None:
     else:
         task = inputs.task_of(source)
         circuit = _SYNTHESIZERS[task](source, qudits, target=target, **options)
-        summary = transformers.summarize(circuit, source, qudits)
+        summary = analysis.summarize(circuit, source, qudits)
     is_verified = summary.error is not None
     cause = mismatch(summary, arguments.atol, arguments.max_infidelity) if is_verified else None
     if cause := cause or broken_rule(target, circuit):
@@ -166,10 +166,10 @@ def _from_file(arguments: argparse.Namespace) -> _Job:
     return inputs.repaired(contents.value, dims), cirq.LineQid.for_qid_shape(dims)
 
 
-def _circuit_summary(circuit: cirq.Circuit, source: cirq.Circuit) -> transformers.CircuitSummary:
+def _circuit_summary(circuit: cirq.Circuit, source: cirq.Circuit) -> analysis.CircuitSummary:
     """With the error, unless the circuit has noise, symbols or too many qudits to simulate."""
     try:
-        return transformers.summarize(circuit, source)
+        return analysis.summarize(circuit, source)
     except ValueError as error:
         report("warning", f"the result is not verified. {error}")
-        return transformers.summarize(circuit)
+        return analysis.summarize(circuit)

@@ -9,11 +9,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cirq_qudit_synth.devices import Target
 from cirq_qudit_synth.files import FileContents, load_with_dimensions
 from cirq_qudit_synth.files.limits import DEFAULT_MAX_BYTES
 from cirq_qudit_synth.linalg.validation import as_isometry, as_state, as_unitary
 from cirq_qudit_synth.synthesis.settings import DEFAULT_ATOL
-from cirq_qudit_synth.transformers import Target
 
 _DECIMAL_MARKS = {".": ".", ",": ",", "point": ".", "comma": ","}
 _MOST_SUGGESTIONS = 6

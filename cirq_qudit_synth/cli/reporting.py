@@ -7,8 +7,8 @@ from typing import Any
 
 import cirq
 
+from cirq_qudit_synth.analysis import CircuitSummary
 from cirq_qudit_synth.plots.style import printable
-from cirq_qudit_synth.transformers import CircuitSummary
 
 PROGRAM = "qudit-synth"
 _LONGEST_MESSAGE = 1000

@@ -8,8 +8,8 @@ from typing import Any
 
 import cirq
 
+from cirq_qudit_synth.devices import Target
 from cirq_qudit_synth.files import load
-from cirq_qudit_synth.transformers import Target
 
 _FIELDS = ("entangler", "level_graph", "virtual_z", "connectivity", "xy_only")
 _PAIR = re.compile(r"\s*(\d+)-(\d+)(?::(\d*\.?\d+))?\s*")

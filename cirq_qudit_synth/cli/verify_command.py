@@ -4,11 +4,11 @@ import argparse
 
 import cirq
 
+from cirq_qudit_synth.analysis import summarize
 from cirq_qudit_synth.cli import inputs
 from cirq_qudit_synth.cli.reporting import MismatchError, mismatch, print_json
 from cirq_qudit_synth.cli.target_options import add_target_options, broken_rule, target_from
 from cirq_qudit_synth.files import load_with_dimensions
-from cirq_qudit_synth.transformers import summarize
 
 HELP = "check a circuit against a matrix, a state or another circuit"
 DESCRIPTION = (

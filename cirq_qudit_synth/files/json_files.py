@@ -8,6 +8,7 @@ import cirq
 import numpy as np
 import sympy
 
+from cirq_qudit_synth.devices import Target
 from cirq_qudit_synth.files.contents import (
     FileContents,
     array_contents,
@@ -16,7 +17,6 @@ from cirq_qudit_synth.files.contents import (
 )
 from cirq_qudit_synth.files.json_audit import audit, check_nesting, registered_factory
 from cirq_qudit_synth.files.limits import check_size
-from cirq_qudit_synth.transformers import Target
 
 _MAX_EXPONENT = 64
 _MAX_INTEGER_BITS = 1024

@@ -11,10 +11,10 @@ from typing import Any
 import cirq
 import numpy as np
 
+from cirq_qudit_synth.devices import Target, pulse_table
 from cirq_qudit_synth.files.atomic import check_writable, write_atomically
 from cirq_qudit_synth.files.contents import array_contents
 from cirq_qudit_synth.plots.circuit import circuit_figure
-from cirq_qudit_synth.transformers import Target, pulse_table
 
 CIRCUIT_SUFFIXES = (".json", ".csv", ".png", ".svg", ".pdf")
 ARRAY_SUFFIXES = (".npy", ".npz", ".mat", ".json", ".txt", ".csv")

@@ -14,9 +14,9 @@ import numpy as np
 import sympy
 
 from cirq_qudit_synth.gates.parameters import Parameter, as_parameter, source_text
+from cirq_qudit_synth.ir.factors import Factor
+from cirq_qudit_synth.ir.simulation import apply_factors
 from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires
-from cirq_qudit_synth.synthesis.factors import Factor
-from cirq_qudit_synth.synthesis.simulation import apply_factors
 
 NAMESPACE = "cirq_qudit_synth"
 

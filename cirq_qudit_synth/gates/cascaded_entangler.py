@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from cirq_qudit_synth.gates.base import QuditGate, numbered
+from cirq_qudit_synth.ir.factors import Controlled, Dense, Factor
 from cirq_qudit_synth.linalg.arrays import Wires
 from cirq_qudit_synth.linalg.elementary import increment
 from cirq_qudit_synth.linalg.validation import as_dimension, as_dims
-from cirq_qudit_synth.synthesis.factors import Controlled, Dense, Factor
-from cirq_qudit_synth.synthesis.phase_context.entanglers import cascade
-from cirq_qudit_synth.synthesis.phase_context.expansions import (
+from cirq_qudit_synth.synthesis.papers.phase_context.entanglers import cascade
+from cirq_qudit_synth.synthesis.papers.phase_context.expansions import (
     as_expansion,
     as_length,
     optimal_terms,

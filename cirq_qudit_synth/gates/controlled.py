@@ -10,9 +10,9 @@ import numpy as np
 
 from cirq_qudit_synth.gates.base import NAMESPACE, QuditGate
 from cirq_qudit_synth.gates.decomposition import decompose_factors
+from cirq_qudit_synth.ir.conditions import Condition
+from cirq_qudit_synth.ir.factors import Controlled
 from cirq_qudit_synth.linalg.arrays import Dims, Wires
-from cirq_qudit_synth.synthesis.controlled import Condition
-from cirq_qudit_synth.synthesis.factors import Controlled
 
 
 def control_conditions(

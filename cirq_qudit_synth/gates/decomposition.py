@@ -6,9 +6,9 @@ from contextlib import contextmanager
 import cirq
 
 from cirq_qudit_synth.gates.emission import Wiring, collector_paused
-from cirq_qudit_synth.synthesis.ancilla_ladder import useful_ancillas
-from cirq_qudit_synth.synthesis.cancellation import cancel_steps
-from cirq_qudit_synth.synthesis.factors import Factor
+from cirq_qudit_synth.ir.factors import Factor
+from cirq_qudit_synth.passes.cancellation import cancel_steps
+from cirq_qudit_synth.synthesis.controls.ancilla_ladder import useful_ancillas
 from cirq_qudit_synth.synthesis.lowering import factor_list
 from cirq_qudit_synth.synthesis.settings import Settings
 

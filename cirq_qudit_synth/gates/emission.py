@@ -16,8 +16,7 @@ from cirq_qudit_synth.gates.matrix import DiagonalGate, UnitaryGate
 from cirq_qudit_synth.gates.one_qudit import GivensGate
 from cirq_qudit_synth.gates.parameters import expressions
 from cirq_qudit_synth.gates.two_qudit import CIncGate
-from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, wrapped
-from cirq_qudit_synth.synthesis.gate_list import (
+from cirq_qudit_synth.ir.gate_list import (
     Action,
     Barrier,
     Entangler,
@@ -27,7 +26,8 @@ from cirq_qudit_synth.synthesis.gate_list import (
     Pulse,
     VariablePhases,
 )
-from cirq_qudit_synth.synthesis.identities import without_identities
+from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, wrapped
+from cirq_qudit_synth.passes.identities import without_identities
 from cirq_qudit_synth.synthesis.settings import Settings
 
 _NO_PHASE = 1e-14

@@ -12,9 +12,9 @@ import numpy.typing as npt
 
 from cirq_qudit_synth.gates.base import QuditGate, numbered
 from cirq_qudit_synth.gates.parameters import Parameter, as_parameter, parameter_phases, short_text
+from cirq_qudit_synth.ir.factors import Dense, Factor, Multiplexed
 from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, dagger, read_only
 from cirq_qudit_synth.linalg.validation import as_dims, as_unitary
-from cirq_qudit_synth.synthesis.factors import Dense, Factor, Multiplexed
 
 
 class UnitaryGate(QuditGate):

@@ -10,10 +10,10 @@ import numpy as np
 
 from cirq_qudit_synth.gates.base import QuditGate
 from cirq_qudit_synth.gates.parameters import Parameter, as_parameter, scaled_phases, short_text
+from cirq_qudit_synth.ir.factors import Conjugated, Dense, Factor
 from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires
 from cirq_qudit_synth.linalg.elementary import fourier, givens, increment, level_swap, root_angles
 from cirq_qudit_synth.linalg.validation import as_dimension, as_integer, as_level
-from cirq_qudit_synth.synthesis.factors import Conjugated, Dense, Factor
 
 
 class OneQuditGate(QuditGate):

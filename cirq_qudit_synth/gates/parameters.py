@@ -6,10 +6,10 @@ from typing import Any, TypeAlias
 import numpy as np
 import sympy
 
+from cirq_qudit_synth.ir.factors import Phases
+from cirq_qudit_synth.ir.gate_list import VariablePhases
 from cirq_qudit_synth.linalg.arrays import Array, Wires
 from cirq_qudit_synth.linalg.validation import as_real
-from cirq_qudit_synth.synthesis.factors import Phases
-from cirq_qudit_synth.synthesis.gate_list import VariablePhases
 
 Parameter: TypeAlias = float | sympy.Expr
 

@@ -10,9 +10,7 @@ import numpy as np
 
 from cirq_qudit_synth.gates.base import QuditGate
 from cirq_qudit_synth.gates.parameters import Parameter, as_parameter, scaled_phases, short_text
-from cirq_qudit_synth.linalg.arrays import Wires, dagger, principal_angles
-from cirq_qudit_synth.linalg.factorizations import diagonalize_unitary
-from cirq_qudit_synth.synthesis.factors import (
+from cirq_qudit_synth.ir.factors import (
     Conjugated,
     Controlled,
     Dense,
@@ -21,8 +19,10 @@ from cirq_qudit_synth.synthesis.factors import (
     Phases,
     inverse_factors,
 )
-from cirq_qudit_synth.synthesis.multiplexor import diagonalized
+from cirq_qudit_synth.linalg.arrays import Wires, dagger, principal_angles
+from cirq_qudit_synth.linalg.factorizations import diagonalize_unitary
 from cirq_qudit_synth.synthesis.settings import Settings
+from cirq_qudit_synth.synthesis.unitaries.multiplexor import diagonalized
 
 # Whole powers of gates on more qudits than this repeat the gate and do not form its matrix.
 _FEW_QUDITS = 2

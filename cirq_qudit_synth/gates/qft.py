@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from cirq_qudit_synth.gates.base import QuditGate, numbered
+from cirq_qudit_synth.ir.factors import Factor
 from cirq_qudit_synth.linalg.arrays import Array, Wires
 from cirq_qudit_synth.linalg.validation import as_dims, as_integer
-from cirq_qudit_synth.synthesis.factors import Factor
-from cirq_qudit_synth.synthesis.fourier import fourier_factors
+from cirq_qudit_synth.synthesis.structure.fourier import fourier_factors
 
 
 class QftGate(QuditGate):

@@ -11,12 +11,12 @@ import numpy as np
 from cirq_qudit_synth.gates.base import QuditGate
 from cirq_qudit_synth.gates.one_qudit import as_level_pair, shift_symbol
 from cirq_qudit_synth.gates.parameters import Parameter, as_parameter, scaled_phases, short_text
+from cirq_qudit_synth.ir.factors import Conjugated, Dense, Factor, Phases, when
 from cirq_qudit_synth.linalg.arrays import Array, Wires, dagger
 from cirq_qudit_synth.linalg.elementary import increment, increment_basis, level_swap
 from cirq_qudit_synth.linalg.validation import as_dimension, as_integer, as_level
-from cirq_qudit_synth.synthesis.factors import Conjugated, Dense, Factor, Phases, when
-from cirq_qudit_synth.synthesis.hardware.tables import shift_table
-from cirq_qudit_synth.synthesis.permutations import swap_factor
+from cirq_qudit_synth.synthesis.diagonals.tables import shift_table
+from cirq_qudit_synth.synthesis.structure.swaps import swap_factor
 
 
 class _SinglyControlledGate(QuditGate):

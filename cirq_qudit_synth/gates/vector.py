@@ -12,15 +12,15 @@ import numpy.typing as npt
 
 from cirq_qudit_synth.gates.base import QuditGate, numbered
 from cirq_qudit_synth.gates.parameters import Parameter
+from cirq_qudit_synth.ir.factors import Dense, Factor, Lowered
+from cirq_qudit_synth.ir.gate_list import GateList
 from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, read_only
 from cirq_qudit_synth.linalg.elementary import collapsing_vector, householder, normalized
 from cirq_qudit_synth.linalg.isometry_parts import independent_parts
 from cirq_qudit_synth.linalg.validation import as_dims, as_level, as_state, as_vector
-from cirq_qudit_synth.synthesis.factors import Dense, Factor, Lowered
-from cirq_qudit_synth.synthesis.gate_list import GateList
-from cirq_qudit_synth.synthesis.isometries import reflection_factor
 from cirq_qudit_synth.synthesis.settings import Settings
-from cirq_qudit_synth.synthesis.states import state_list
+from cirq_qudit_synth.synthesis.states.collapse import state_list
+from cirq_qudit_synth.synthesis.states.isometries import reflection_factor
 
 
 def _as_direction(values: npt.ArrayLike, qid_shape: Sequence[int] | None) -> tuple[Array, Dims]:

@@ -10,6 +10,7 @@ import cirq
 import networkx as nx
 import numpy as np
 
+from cirq_qudit_synth.devices import Target
 from cirq_qudit_synth.gates import GivensGate
 from cirq_qudit_synth.plots.style import (
     BLUE,
@@ -21,7 +22,6 @@ from cirq_qudit_synth.plots.style import (
     axes_or_new,
     printable,
 )
-from cirq_qudit_synth.transformers import Target
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,1 +1,1 @@
-"""One algorithm a module: arrays in, a gate list on wire numbers out. Knows no Cirq."""
+"""From a description to a gate list, in a folder for each family of input. Knows no Cirq."""

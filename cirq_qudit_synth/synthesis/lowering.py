@@ -5,11 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires
-from cirq_qudit_synth.linalg.elementary import identity, increment
-from cirq_qudit_synth.synthesis.controlled import Condition
-from cirq_qudit_synth.synthesis.diagonal import ALWAYS, plan_diagonal
-from cirq_qudit_synth.synthesis.factors import (
+from cirq_qudit_synth.ir.conditions import ALWAYS, Condition
+from cirq_qudit_synth.ir.factors import (
     Choice,
     Conjugated,
     Controlled,
@@ -20,17 +17,23 @@ from cirq_qudit_synth.synthesis.factors import (
     Phases,
     when,
 )
-from cirq_qudit_synth.synthesis.gate_list import GateList, cheapest
-from cirq_qudit_synth.synthesis.multiplexor import diagonalized, multiplexor_factorizations
-from cirq_qudit_synth.synthesis.recognition import (
+from cirq_qudit_synth.ir.gate_list import GateList, cheapest
+from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires
+from cirq_qudit_synth.linalg.elementary import identity, increment
+from cirq_qudit_synth.synthesis.diagonals.diagonal import plan_diagonal
+from cirq_qudit_synth.synthesis.settings import Settings
+from cirq_qudit_synth.synthesis.structure.recognition import (
     plain_multiplexor,
     recognize,
     tensor_factors,
     worth_recognizing,
 )
-from cirq_qudit_synth.synthesis.recursion import shannon_lists
-from cirq_qudit_synth.synthesis.settings import Settings
-from cirq_qudit_synth.synthesis.shannon import shannon_cost
+from cirq_qudit_synth.synthesis.unitaries.multiplexor import (
+    diagonalized,
+    multiplexor_factorizations,
+)
+from cirq_qudit_synth.synthesis.unitaries.recursion import shannon_lists
+from cirq_qudit_synth.synthesis.unitaries.shannon import shannon_cost
 
 
 def unitary_lists(stack: Array, dims: Dims, settings: Settings, spare: Dims = ()) -> list[GateList]:

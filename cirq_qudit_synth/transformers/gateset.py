@@ -8,11 +8,11 @@ from typing import Any
 
 import cirq
 
+from cirq_qudit_synth.devices.target import Target
 from cirq_qudit_synth.gates import CIncGate
 from cirq_qudit_synth.gates.base import NAMESPACE
 from cirq_qudit_synth.gates.serialization import register_json
 from cirq_qudit_synth.synthesis.settings import DEFAULT_ATOL, DEFAULT_MAX_OPERATIONS
-from cirq_qudit_synth.transformers.hardware.target import Target
 from cirq_qudit_synth.transformers.methods import SynthesisMethod
 from cirq_qudit_synth.transformers.options import options_among
 from cirq_qudit_synth.transformers.transpilation import transpile

@@ -11,15 +11,15 @@ from typing import Any
 
 import cirq
 
+from cirq_qudit_synth.devices.target import Target
 from cirq_qudit_synth.gates.decomposition import borrowed_ancillas
 from cirq_qudit_synth.gates.emission import collector_paused
+from cirq_qudit_synth.gates.operations.classification import is_lowered
+from cirq_qudit_synth.gates.operations.qudits import check_qudits
 from cirq_qudit_synth.linalg.validation import as_integer, as_real
 from cirq_qudit_synth.synthesis.settings import DEFAULT_ATOL, DEFAULT_MAX_OPERATIONS, Settings
-from cirq_qudit_synth.transformers.classification import is_lowered
-from cirq_qudit_synth.transformers.hardware.target import Target
 from cirq_qudit_synth.transformers.methods import SynthesisMethod, find_method
 from cirq_qudit_synth.transformers.methods.default import AUTO, NUMERICAL, SHANNON
-from cirq_qudit_synth.transformers.qudits import check_qudits
 
 _LEAST_ATOL = 1e-13
 _LARGEST_ATOL = 1e-3

@@ -16,17 +16,21 @@ import cirq
 import numpy as np
 
 from cirq_qudit_synth.gates import CIncGate
+from cirq_qudit_synth.gates.operations.classification import (
+    own_gate,
+    passes_through,
+    split_controls,
+)
 from cirq_qudit_synth.linalg.arrays import distance_from_phase
-from cirq_qudit_synth.synthesis.cancellation import cancel_steps
-from cirq_qudit_synth.synthesis.resynthesis import LARGEST_PAIR
+from cirq_qudit_synth.passes.cancellation import cancel_steps
+from cirq_qudit_synth.passes.resynthesis import LARGEST_PAIR
 from cirq_qudit_synth.synthesis.settings import DEFAULT_ATOL, DEFAULT_MAX_OPERATIONS
-from cirq_qudit_synth.transformers.classification import own_gate, passes_through, split_controls
-from cirq_qudit_synth.transformers.compilation import Compilation
-from cirq_qudit_synth.transformers.diagonal_merging import merged_diagonals
 from cirq_qudit_synth.transformers.methods import SynthesisMethod
-from cirq_qudit_synth.transformers.operation_cache import OperationCache
 from cirq_qudit_synth.transformers.options import checked_options, options_among
-from cirq_qudit_synth.transformers.reading import SMALL_MATRIX
+from cirq_qudit_synth.transformers.pipeline.compilation import Compilation
+from cirq_qudit_synth.transformers.pipeline.diagonal_merging import merged_diagonals
+from cirq_qudit_synth.transformers.pipeline.operation_cache import OperationCache
+from cirq_qudit_synth.transformers.reading.factors import SMALL_MATRIX
 from cirq_qudit_synth.transformers.transpilation import rewritten
 
 _ROUNDING = 2e-14

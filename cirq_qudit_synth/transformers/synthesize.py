@@ -12,8 +12,10 @@ import cirq
 import numpy as np
 import scipy.sparse
 
+from cirq_qudit_synth.devices.target import Target
 from cirq_qudit_synth.gates import DiagonalGate, IncGate
 from cirq_qudit_synth.gates.emission import circuit_on
+from cirq_qudit_synth.gates.operations.qudits import as_qudits
 from cirq_qudit_synth.linalg.arrays import Array, Dims, read_only
 from cirq_qudit_synth.linalg.isometry_parts import independent_parts
 from cirq_qudit_synth.linalg.validation import (
@@ -25,16 +27,14 @@ from cirq_qudit_synth.linalg.validation import (
     as_unitary,
     check_square,
 )
-from cirq_qudit_synth.synthesis.recognition import worth_recognizing
-from cirq_qudit_synth.synthesis.recursion import LARGEST_DENSE
 from cirq_qudit_synth.synthesis.settings import DEFAULT_ATOL, DEFAULT_MAX_OPERATIONS
-from cirq_qudit_synth.transformers.compilation import Compilation
-from cirq_qudit_synth.transformers.hardware.compilation import new_compilation
-from cirq_qudit_synth.transformers.hardware.target import Target
+from cirq_qudit_synth.synthesis.structure.recognition import worth_recognizing
+from cirq_qudit_synth.synthesis.unitaries.recursion import LARGEST_DENSE
 from cirq_qudit_synth.transformers.methods import SynthesisMethod, SynthesisRequest
 from cirq_qudit_synth.transformers.options import Options, options_among
-from cirq_qudit_synth.transformers.qudits import as_qudits
-from cirq_qudit_synth.transformers.requests import check_job_size, method_operations
+from cirq_qudit_synth.transformers.pipeline.compilation import Compilation
+from cirq_qudit_synth.transformers.pipeline.device import new_compilation
+from cirq_qudit_synth.transformers.pipeline.requests import check_job_size, method_operations
 from cirq_qudit_synth.transformers.transpilation import transpiled
 
 

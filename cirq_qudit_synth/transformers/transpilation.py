@@ -7,14 +7,14 @@ from concurrent.futures import Executor
 
 import cirq
 
+from cirq_qudit_synth.devices.target import Target
+from cirq_qudit_synth.gates.operations.classification import is_lowered
+from cirq_qudit_synth.gates.operations.qudits import check_qudits, circuit_qudits
 from cirq_qudit_synth.synthesis.settings import DEFAULT_ATOL, DEFAULT_MAX_OPERATIONS
-from cirq_qudit_synth.transformers.classification import is_lowered
-from cirq_qudit_synth.transformers.compilation import Compilation
-from cirq_qudit_synth.transformers.hardware.compilation import new_compilation
-from cirq_qudit_synth.transformers.hardware.target import Target
 from cirq_qudit_synth.transformers.methods import SynthesisMethod
 from cirq_qudit_synth.transformers.options import Options, checked_options, options_among
-from cirq_qudit_synth.transformers.qudits import check_qudits, circuit_qudits
+from cirq_qudit_synth.transformers.pipeline.compilation import Compilation
+from cirq_qudit_synth.transformers.pipeline.device import new_compilation
 
 
 @cirq.transformer

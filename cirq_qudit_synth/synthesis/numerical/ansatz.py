@@ -15,10 +15,10 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from cirq_qudit_synth.ir.gate_list import CINC, Entangler, GateList
 from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, apply_to_wires, dagger, group_indices
 from cirq_qudit_synth.linalg.elementary import identity, increment_basis, root_angles
 from cirq_qudit_synth.linalg.factorizations import haar_unitaries
-from cirq_qudit_synth.synthesis.gate_list import CINC, Entangler, GateList
 
 # An entangler, and the ordered pair of wires on which it may stand.
 Link: TypeAlias = tuple[Wires, Entangler]

@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
+from cirq_qudit_synth.ir.gate_list import Entangler, GateList
 from cirq_qudit_synth.linalg.arrays import Array, Dims, group_indices
 from cirq_qudit_synth.linalg.structure import operator_schmidt_values
-from cirq_qudit_synth.synthesis.gate_list import Entangler, GateList
 from cirq_qudit_synth.synthesis.numerical.ansatz import Link, Point, ansatz_for
 from cirq_qudit_synth.synthesis.numerical.search import Goal, Search, generic_count
 from cirq_qudit_synth.synthesis.numerical.workers import run_jobs

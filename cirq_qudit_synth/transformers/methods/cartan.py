@@ -6,14 +6,14 @@ from collections.abc import Iterable, Iterator
 import cirq
 
 from cirq_qudit_synth.gates import MultiplexorGate, UnitaryGate
+from cirq_qudit_synth.ir.factors import Multiplexed
 from cirq_qudit_synth.linalg.arrays import Dims
-from cirq_qudit_synth.synthesis.cartan.cosine_sine import cosine_sine_multiplexors
-from cirq_qudit_synth.synthesis.cartan.khaneja_glaser import (
+from cirq_qudit_synth.synthesis.papers.cartan.cosine_sine import cosine_sine_multiplexors
+from cirq_qudit_synth.synthesis.papers.cartan.khaneja_glaser import (
     khaneja_glaser_cost,
     khaneja_glaser_multiplexors,
 )
-from cirq_qudit_synth.synthesis.cartan.partitions import BALANCED, KHAN, Partitioning
-from cirq_qudit_synth.synthesis.factors import Multiplexed
+from cirq_qudit_synth.synthesis.papers.cartan.partitions import BALANCED, KHAN, Partitioning
 from cirq_qudit_synth.transformers.methods.interface import SynthesisMethod, SynthesisRequest
 
 

@@ -1,9 +1,9 @@
 """The package's own methods. They return gate lists, which need no lowering."""
 
-from cirq_qudit_synth.synthesis.gate_list import GateList
-from cirq_qudit_synth.synthesis.isometries import isometry_list
+from cirq_qudit_synth.ir.gate_list import GateList
 from cirq_qudit_synth.synthesis.lowering import unitary_lists
-from cirq_qudit_synth.synthesis.recursion import shannon_lists
+from cirq_qudit_synth.synthesis.states.isometries import isometry_list
+from cirq_qudit_synth.synthesis.unitaries.recursion import shannon_lists
 from cirq_qudit_synth.transformers.methods.interface import TASKS, SynthesisMethod, SynthesisRequest
 
 

@@ -7,11 +7,11 @@ import cirq
 
 from cirq_qudit_synth.linalg.arrays import Dims
 from cirq_qudit_synth.linalg.validation import warn
-from cirq_qudit_synth.synthesis.householder.club import club_collapse, club_counts
-from cirq_qudit_synth.synthesis.householder.many_controls import counted_controls
-from cirq_qudit_synth.synthesis.householder.spectral import spectral_gates
-from cirq_qudit_synth.synthesis.householder.triangle import triangle_counts, triangle_gates
-from cirq_qudit_synth.synthesis.householder.word_gates import WordGate
+from cirq_qudit_synth.synthesis.papers.householder.club import club_collapse, club_counts
+from cirq_qudit_synth.synthesis.papers.householder.many_controls import counted_controls
+from cirq_qudit_synth.synthesis.papers.householder.spectral import spectral_gates
+from cirq_qudit_synth.synthesis.papers.householder.triangle import triangle_counts, triangle_gates
+from cirq_qudit_synth.synthesis.papers.householder.word_gates import WordGate
 from cirq_qudit_synth.transformers.methods.interface import SynthesisMethod, SynthesisRequest
 from cirq_qudit_synth.transformers.methods.word_operations import word_operations
 

@@ -7,8 +7,8 @@ from dataclasses import KW_ONLY, dataclass
 
 import cirq
 
+from cirq_qudit_synth.ir.gate_list import GateList
 from cirq_qudit_synth.linalg.arrays import Array, Dims
-from cirq_qudit_synth.synthesis.gate_list import GateList
 from cirq_qudit_synth.synthesis.settings import Settings
 
 TASKS = ("unitary", "state", "isometry")

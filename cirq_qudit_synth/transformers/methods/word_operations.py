@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import cirq
 
 from cirq_qudit_synth.gates import CIncGate, DiagonalGate, HouseholderGate, UnitaryGate
-from cirq_qudit_synth.synthesis.householder.word_gates import (
+from cirq_qudit_synth.synthesis.papers.householder.word_gates import (
     LevelPhases,
     Reflection,
     Shift,

@@ -1,0 +1,259 @@
+"""What a device can do, and whether a circuit keeps to it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import cirq
+import networkx as nx
+
+from cirq_qudit_synth.devices import graphs
+from cirq_qudit_synth.devices.entanglers import (
+    as_entangler,
+    entangler_gate,
+    is_entangler,
+    native_gate,
+)
+from cirq_qudit_synth.devices.noise import DepolarizingNoise, ErrorRate
+from cirq_qudit_synth.gates import DiagonalGate, GivensGate
+from cirq_qudit_synth.gates.base import NAMESPACE
+from cirq_qudit_synth.gates.operations.classification import is_lowered, own_gate, passes_through
+from cirq_qudit_synth.gates.operations.wrappers import subcircuit_body
+from cirq_qudit_synth.gates.serialization import register_json
+from cirq_qudit_synth.linalg.arrays import Dims
+from cirq_qudit_synth.passes.entanglers.native import Native
+from cirq_qudit_synth.passes.pulses.level_graph import LevelGraph
+
+
+@cirq.value_equality
+class Target(cirq.Device):
+    """A device's entangler, transitions and coupled pairs. Pass it as `target` to compile for it.
+
+    Measurements, resets, waits, noise channels, identities and global phases are always allowed.
+
+    Args:
+        entangler: "cinc", "csum", "cz", "cflip", "cphase" (the phase on the two top levels, with
+            any angle), or any entangling two-qudit gate. It may face either way on a pair.
+        level_graph: The transitions on which one-qudit gates become `GivensGate` pulses: "line",
+            "star", "complete", "rubidium-87", a networkx graph, or a list of (j, k) or
+            (j, k, weight), where a weight is the cost of a pulse. A mapping from qudits or
+            dimensions gives each its own. None allows every one-qudit gate, unless `virtual_z`
+            or `xy_only` is set, which make it "complete".
+        virtual_z: Whether one-qudit `DiagonalGate`s are allowed, and free.
+        connectivity: The coupled pairs of qudits, as a list or a networkx graph. None couples all.
+        xy_only: Whether each pulse must turn about x or about y, and not an axis in between.
+
+    Raises:
+        ValueError: A name is unknown, the gate does not entangle, or a level cannot be reached.
+        TypeError: An argument has the wrong type.
+    """
+
+    def __init__(
+        self,
+        entangler: str | cirq.Gate = "cinc",
+        level_graph: Any = None,
+        virtual_z: bool = False,
+        connectivity: Iterable[Iterable[cirq.Qid]] | nx.Graph | None = None,
+        *,
+        xy_only: bool = False,
+    ) -> None:
+        for name, flag in (("virtual_z", virtual_z), ("xy_only", xy_only)):
+            if flag not in (True, False):
+                raise TypeError(f"{name} must be True or False, not {flag!r}.")
+        if virtual_z and xy_only:
+            raise ValueError("virtual_z shifts the phases of later pulses, which xy_only forbids.")
+        if level_graph is None and (virtual_z or xy_only):
+            level_graph = "complete"
+        self._entangler = as_entangler(entangler)
+        self._virtual_z, self._xy_only = bool(virtual_z), bool(xy_only)
+        self._levels = (
+            graphs.as_levels_by_key(level_graph)
+            if isinstance(level_graph, Mapping)
+            else graphs.as_levels(level_graph)
+        )
+        self._couplings = None if connectivity is None else graphs.as_couplings(connectivity)
+        self._natives: dict[Dims, Native | None] = {}
+        self._graph = nx.Graph()
+        for qudits in self._couplings or ():
+            nx.add_path(self._graph, qudits)
+        for qudit in self._graph:
+            self._level_graph(qudit)
+
+    @property
+    def entangler(self) -> str | cirq.Gate:
+        """The name of the two-qudit gate, or the gate."""
+        return self._entangler
+
+    @property
+    def virtual_z(self) -> bool:
+        """Whether one-qudit diagonal gates are free."""
+        return self._virtual_z
+
+    @property
+    def xy_only(self) -> bool:
+        """Whether pulses turn about x or y only."""
+        return self._xy_only
+
+    @property
+    def connectivity(self) -> nx.Graph | None:
+        """A copy of the graph of coupled qudits, or None if all are coupled."""
+        return None if self._couplings is None else self._graph.copy()
+
+    @property
+    def metadata(self) -> cirq.DeviceMetadata | None:
+        """The qudits and their couplings, if the target names them."""
+        graph = self.connectivity
+        return None if graph is None else cirq.DeviceMetadata(graph.nodes, graph)
+
+    def transitions(self, qudit: cirq.Qid) -> nx.Graph | None:
+        """The weighted level graph of a qudit, or None if it may have any one-qudit gate."""
+        graph = self._level_graph(qudit)
+        return graph and nx.Graph([(j, k, {"weight": w}) for j, k, w in graph.transitions])
+
+    def validate_operation(self, operation: cirq.Operation) -> None:
+        """Raises `ValueError`, naming the rule, unless the device can run the operation."""
+        if (rule := self._broken_rule(operation)) is not None:
+            raise ValueError(f"{operation} is not allowed: {rule}")
+
+    def validate_circuit(self, circuit: cirq.AbstractCircuit) -> None:
+        """Raises `ValueError` for the first operation that breaks a rule, naming its moment."""
+        if not isinstance(circuit, cirq.AbstractCircuit):
+            raise TypeError(f"Expected a cirq.Circuit, not {type(circuit).__name__}.")
+        for index, moment in enumerate(circuit):
+            try:
+                self.validate_moment(moment)
+            except ValueError as error:
+                raise ValueError(f"In moment {index}, {error}") from None
+
+    def noise_model(
+        self, *, one_qudit_error: ErrorRate = 0.0, two_qudit_error: ErrorRate = 0.0
+    ) -> cirq.NoiseModel:
+        """Depolarising noise after every gate, for `cirq.DensityMatrixSimulator`.
+
+        A rate is the probability of an error on the gate's qudits, which is also its process
+        infidelity. It is a number, or a function of the operation. Virtual Z gates have no error.
+        """
+        return DepolarizingNoise(one_qudit_error, two_qudit_error, self._virtual_z)
+
+    def estimated_fidelity(
+        self,
+        circuit: cirq.AbstractCircuit,
+        *,
+        one_qudit_error: ErrorRate = 0.0,
+        two_qudit_error: ErrorRate = 0.0,
+    ) -> float:
+        """The probability that no gate of a valid circuit fails, at the rates of `noise_model`."""
+        self.validate_circuit(circuit)
+        noise = DepolarizingNoise(one_qudit_error, two_qudit_error, self._virtual_z)
+        return noise.success_probability(circuit)
+
+    def _level_graph(self, qudit: cirq.Qid) -> LevelGraph | None:
+        levels = self._levels
+        if isinstance(levels, dict):
+            key = qudit if qudit in levels else qudit.dimension
+            if key not in levels:
+                raise ValueError(f"level_graph names neither {qudit} nor its dimension.")
+            levels = levels[key]
+        return None if levels is None else graphs.level_graph(levels, qudit.dimension)
+
+    def _native(self, dims: Dims) -> Native | None:
+        if dims not in self._natives:
+            self._natives[dims] = native_gate(self._entangler, dims)
+        return self._natives[dims]
+
+    def _fits(self, pair: Sequence[cirq.Qid]) -> bool:
+        """Whether the entangler has the dimensions of two qudits, in either order."""
+        dims = pair[0].dimension, pair[1].dimension
+        return any(entangler_gate(self._entangler, d) is not None for d in (dims, dims[::-1]))
+
+    def _has_qudit(self, qudit: cirq.Qid) -> bool:
+        return self._couplings is None or qudit in self._graph
+
+    def _broken_rule(self, operation: cirq.Operation) -> str | None:
+        operation = operation.without_classical_controls().untagged
+        for qudit in operation.qubits:
+            if not self._has_qudit(qudit):
+                return f"the device has no qudit {qudit}."
+        if isinstance(operation, cirq.CircuitOperation):
+            return self._rule_broken_inside(operation)
+        is_pair = len(operation.qubits) == 2 and not _is_exempt(operation)
+        if is_pair and self._couplings is not None and not self._graph.has_edge(*operation.qubits):
+            return "{} and {} are not coupled.".format(*operation.qubits)
+        return self._rule_broken_by_gate(operation)
+
+    def _rule_broken_inside(self, operation: cirq.CircuitOperation) -> str | None:
+        for part in subcircuit_body(operation).all_operations():
+            if (rule := self._broken_rule(part)) is not None:
+                return f"it holds {part}, and {rule}"
+        return None
+
+    def _rule_broken_by_gate(self, operation: cirq.Operation) -> str | None:
+        qudits, gate = operation.qubits, own_gate(operation)
+        if _is_exempt(operation):
+            return None
+        if len(qudits) > 2:
+            return f"it acts on {len(qudits)} qudits, and the device's gates on at most two."
+        if len(qudits) == 2:
+            is_native = is_entangler(gate, self._entangler)
+            return None if is_native else f"the device's only entangler is {self._entangler}."
+        try:
+            graph = self._level_graph(qudits[0])
+        except ValueError as error:
+            return str(error)
+        if graph is None:
+            return None if is_lowered(operation) else "it is not a lowered one-qudit gate."
+        if isinstance(gate, DiagonalGate):
+            return None if self._virtual_z else "diagonal gates need virtual_z."
+        if not isinstance(gate, GivensGate):
+            return f"one-qudit gates on {qudits[0]} must be GivensGate pulses."
+        if not any({j, k} == {gate.j, gate.k} for j, k, _ in graph.transitions):
+            return f"{qudits[0]} has no transition between the levels {gate.j} and {gate.k}."
+        if self._xy_only and (
+            cirq.is_parameterized(gate.phi) or abs(math.sin(2 * gate.phi)) > 1e-12
+        ):
+            return "with xy_only, the phase of a pulse must be a multiple of π/2."
+        return None
+
+    def _arguments(self) -> dict[str, Any]:
+        return {
+            "entangler": self._entangler,
+            "level_graph": self._levels,
+            "virtual_z": self._virtual_z,
+            "connectivity": self._couplings,
+            "xy_only": self._xy_only,
+        }
+
+    def _value_equality_values_(self) -> Any:
+        values = self._arguments().values()
+        return tuple(tuple(v.items()) if isinstance(v, dict) else v for v in values)
+
+    def __repr__(self) -> str:
+        listed = ", ".join(f"{name}={value!r}" for name, value in self._arguments().items())
+        return f"{NAMESPACE}.Target({listed})"
+
+    @classmethod
+    def _json_namespace_(cls) -> str:
+        return NAMESPACE
+
+    def _json_dict_(self) -> dict[str, Any]:
+        fields = self._arguments()
+        if isinstance(self._levels, dict):
+            # JSON keys can only be text.
+            fields["level_graph"] = {"items": list(self._levels.items())}
+        return fields
+
+    @classmethod
+    def _from_json_dict_(cls, cirq_type: str = "", **fields: Any) -> Target:
+        if isinstance(fields.get("level_graph"), dict):
+            fields["level_graph"] = dict(fields["level_graph"]["items"])
+        return cls(**fields)
+
+
+def _is_exempt(operation: cirq.Operation) -> bool:
+    is_identity = isinstance(own_gate(operation), cirq.IdentityGate)
+    return is_identity or not operation.qubits or passes_through(operation)
+
+
+register_json(Target)

@@ -1,0 +1,1 @@
+"""Questions about any Cirq operation and its qudits."""

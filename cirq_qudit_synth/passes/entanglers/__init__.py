@@ -1,0 +1,1 @@
+"""Rewriting CINC in a device's own entangler."""

@@ -1,0 +1,1 @@
+"""One-qudit gates as pulses on a device's transitions."""

@@ -1,0 +1,167 @@
+"""Replaces runs of gates by cheaper circuits for the same matrix, in closed form or by a fit.
+
+Levels 2 and 3 are this pass applied to the level before, so a higher level is never dearer. The
+leaves of a Shannon decomposition are runs like any other, and all of one shape are fitted together.
+"""
+
+import math
+from collections.abc import Sequence
+
+from cirq_qudit_synth.ir.gate_list import Entry, GateList
+from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, group_indices
+from cirq_qudit_synth.passes.coupling import Coupling
+from cirq_qudit_synth.passes.runs import (
+    Run,
+    find_runs,
+    run_matrices,
+    widen_backwards,
+    with_replacements,
+)
+from cirq_qudit_synth.synthesis.diagonals.diagonal import diagonal_cost
+from cirq_qudit_synth.synthesis.lower_bound import parameter_bound
+from cirq_qudit_synth.synthesis.lowering import structured_lists, unitary_lists
+from cirq_qudit_synth.synthesis.numerical.ansatz import Link, links_key
+from cirq_qudit_synth.synthesis.numerical.batches import (
+    fitted_lists,
+    largest_fitted_size,
+    schmidt_goals,
+)
+from cirq_qudit_synth.synthesis.numerical.search import Goal
+from cirq_qudit_synth.synthesis.settings import Settings
+from cirq_qudit_synth.synthesis.unitaries.shannon import shannon_cost
+
+# The largest runs that are multiplied out for their closed form alone.
+LARGEST_PAIR = 256
+_LARGEST_TRIPLE = 64
+
+
+def resynthesize(gates: GateList, settings: Settings, coupling: Coupling) -> GateList:
+    """One level's work: runs on two wires, then on more, as far as the level fits them."""
+    smallest = sorted(gates.dims)
+    for width in range(2, len(smallest) + 1):
+        largest = _largest_run(width, settings.level)
+        if math.prod(smallest[:width]) > largest:
+            break
+        gates = _resynthesize_width(gates, width, largest, settings, coupling)
+    return gates
+
+
+def approximate(gates: GateList, settings: Settings, coupling: Coupling) -> GateList:
+    """Shortens runs at a total process infidelity of at most `settings.max_infidelity`."""
+    largest = largest_fitted_size(settings.level)
+    entries = list(gates)
+    runs = find_runs(entries, lambda wires: math.prod(gates.dims_of(wires)) <= largest)
+    # Normalised Frobenius distances add at worst, so equal shares keep the total.
+    distance = distance_for(settings.max_infidelity) / max(len(runs), 1)
+    return with_replacements(
+        gates, entries, _improve(entries, runs, gates.dims, settings, coupling, distance)
+    )
+
+
+def distance_for(infidelity: float) -> float:
+    """The normalised Frobenius distance within which the infidelity is at most the given one."""
+    return math.sqrt(2 * infidelity / (1 + math.sqrt(1 - infidelity)))
+
+
+def _largest_run(width: int, level: int) -> int:
+    if width == 2:
+        return LARGEST_PAIR
+    return _LARGEST_TRIPLE if width == level == 3 else largest_fitted_size(level)
+
+
+def _resynthesize_width(
+    gates: GateList, width: int, largest: int, settings: Settings, coupling: Coupling
+) -> GateList:
+    def is_large(run: Run) -> bool:
+        dims = gates.dims_of(run.wires)
+        return run.count > parameter_bound(dims, math.prod(dims))
+
+    entries = list(gates)
+    runs = find_runs(
+        entries, lambda wires: len(wires) <= width and math.prod(gates.dims_of(wires)) <= largest
+    )
+    # Fewer entanglers than wires leave nothing to save, and narrower runs have had their turn.
+    runs = [run for run in runs if run.count >= len(run.wires) == width]
+    if width > 2:
+        runs = widen_backwards(entries, runs, is_large)
+    return with_replacements(
+        gates, entries, _improve(entries, runs, gates.dims, settings, coupling, 0.0)
+    )
+
+
+def _improve(
+    entries: Sequence[Entry],
+    runs: Sequence[Run],
+    wire_dims: Dims,
+    settings: Settings,
+    coupling: Coupling,
+    distance: float,
+) -> dict[Run, GateList]:
+    """Cheaper lists for those runs that have one. Runs with one matrix are synthesised once."""
+    settings = settings.shared_by(max(len(runs), 1))
+    wires = [tuple(sorted(run.wires)) for run in runs]
+    shapes = {block: tuple(wire_dims[wire] for wire in block) for block in set(wires)}
+    links = {block: coupling.links(block, dims) for block, dims in shapes.items()}
+    kinds = {block: (dims, links_key(links[block])) for block, dims in shapes.items()}
+    replacements = {}
+    for (dims, _), members in group_indices(map(kinds.__getitem__, wires)).items():
+        block = wires[members[0]]
+        if not links[block]:
+            continue
+        matrices = run_matrices(entries, [runs[member] for member in members], dims)
+        repeats = list(group_indices(m.tobytes() for m in matrices.round(13) + 0.0).values())
+        stack = matrices[[places[0] for places in repeats]]
+        limits = [max(runs[members[place]].count for place in places) for places in repeats]
+        if distance:
+            found = fitted_lists(
+                stack, dims, links[block], list(map(Goal, limits)), settings, distance
+            )
+        else:
+            found = _exact_lists(stack, dims, block, links[block], limits, settings, coupling)
+        for index, cheaper in found.items():
+            candidates = (runs[members[place]] for place in repeats[index])
+            replacements.update({run: cheaper for run in candidates if cheaper.count < run.count})
+    return replacements
+
+
+def _exact_lists(
+    stack: Array,
+    dims: Dims,
+    wires: Wires,
+    links: tuple[Link, ...],
+    limits: list[int],
+    settings: Settings,
+    coupling: Coupling,
+) -> dict[int, GateList]:
+    goals = schmidt_goals(stack, dims, links, limits)
+    open_ones = [index for index, goal in enumerate(goals) if goal.floor < goal.limit]
+    # On two qubits the closed form is the best there is, and may be shorter than a generic one.
+    is_pair_of_qubits = dims == (2, 2)
+    long = [i for i in open_ones if limits[i] > shannon_cost(dims) or is_pair_of_qubits]
+    # A wide run no longer than a diagonal is seldom beaten, unless it hardly entangles.
+    least = diagonal_cost(dims) if len(dims) > 2 and settings.level < 3 else 0
+    short = [
+        i for i in sorted(set(open_ones) - set(long)) if limits[i] > least or goals[i].floor < 2
+    ]
+    if len(dims) == 2 and max(dims) < min(dims) ** 2:
+        # On such a pair every structure shows in the Schmidt values.
+        short = [i for i in short if goals[i].low_rank or goals[i].symmetric]
+    closed = dict(zip(long, unitary_lists(stack[long], dims, settings))) if long else {}
+    if short:
+        closed.update(
+            {short[i]: gates for i, gates in structured_lists(stack[short], dims, settings).items()}
+        )
+    found = {}
+    for index, gates in closed.items():
+        adapted = coupling.adapt(gates, wires)
+        if adapted.count < limits[index]:
+            found[index] = adapted
+            goals[index] = goals[index]._replace(limit=adapted.count)
+    uses_cinc = links[0][1].matrix is None
+    if math.prod(dims) > largest_fitted_size(settings.level) or (is_pair_of_qubits and uses_cinc):
+        return found
+    for index, goal in enumerate(goals):
+        # Below the generic count fits seldom beat a short closed form, or guess a wide layout.
+        if settings.level < 3 and (len(dims) > 2 or (uses_cinc and goal.limit <= 3)):
+            goals[index] = Goal(goal.limit)
+    return found | fitted_lists(stack, dims, links, goals, settings)

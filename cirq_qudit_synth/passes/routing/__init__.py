@@ -1,0 +1,1 @@
+"""Keeping to a device's coupled pairs."""

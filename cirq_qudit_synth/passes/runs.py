@@ -1,0 +1,152 @@
+"""Finds runs: sets of gates on a few wires that can be replaced as one block."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cirq_qudit_synth.ir.gate_list import Entangler, Entry, GateList, apply_action
+from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, group_indices
+from cirq_qudit_synth.linalg.elementary import identity
+
+
+@dataclass(eq=False, slots=True)
+class Run:
+    """Entries, by index, that may all be moved to the place of the last of them."""
+
+    wires: set[int]
+    members: list[int] = field(default_factory=list)
+    count: int = 0
+
+
+def find_runs(entries: Sequence[Entry], admits: Callable[[set[int]], bool]) -> list[Run]:
+    """Disjoint runs, grown greedily while `admits` their wires, in one pass.
+
+    One-qudit gates at a run's edges are left out, so repeats of a block give equal matrices.
+    """
+    runs: list[Run] = []
+    open_on: dict[int, Run] = {}
+    trailing: dict[int, list[int]] = {}
+
+    def close(run: Run) -> None:
+        for wire in run.wires:
+            del open_on[wire]
+        runs.append(run)
+
+    for index, (wires, action) in enumerate(entries):
+        if isinstance(action, np.ndarray):
+            trailing.setdefault(wires[0], []).append(index)
+            continue
+        run = open_on.get(wires[0]) if isinstance(action, Entangler) else None
+        if run is None or run is not open_on.get(wires[1]):
+            touched = dict.fromkeys(open_on[wire] for wire in wires if wire in open_on)
+            run = Run(set(wires)) if isinstance(action, Entangler) and admits(set(wires)) else None
+            for other in sorted(touched, key=lambda other: -other.count):
+                if run is not None and admits(run.wires | other.wires):
+                    if len(other.members) > len(run.members):
+                        run, other = other, run
+                    run.wires |= other.wires
+                    run.members += other.members
+                    run.count += other.count
+                else:
+                    close(other)
+        if run is not None:
+            run.members += [i for wire in wires if wire in open_on for i in trailing.get(wire, ())]
+            run.members.append(index)
+            run.count += 1
+            open_on.update(dict.fromkeys(run.wires, run))
+        for wire in wires:
+            trailing.pop(wire, None)
+    for run in dict.fromkeys(open_on.values()):
+        close(run)
+    for run in runs:
+        run.members.sort()
+    return runs
+
+
+def widen_backwards(
+    entries: Sequence[Entry], runs: list[Run], is_large: Callable[[Run], bool]
+) -> list[Run]:
+    """Gives each large run the gates on its wires that a small run took just before it.
+
+    A large run costs the same however long it is, so those gates are free. A run that loses gates
+    is dropped.
+    """
+    large = {run: None for run in runs if is_large(run)}
+    if not large:
+        return runs
+    owners = {index: run for run in runs for index in run.members}
+    previous: list[dict[int, int]] = []
+    last: dict[int, int] = {}
+    for index, (wires, _) in enumerate(entries):
+        previous.append({wire: last.get(wire, -1) for wire in wires})
+        last.update(dict.fromkeys(wires, index))
+    robbed = set()
+    for run in large:
+        edge = {
+            w: before for index in reversed(run.members) for w, before in previous[index].items()
+        }
+        waiting = list(edge)
+        while waiting:
+            index = edge[waiting.pop()]
+            wires, action = entries[index]
+            movable = (
+                index >= 0
+                and isinstance(action, np.ndarray | Entangler)
+                and owners.get(index) not in large
+            )
+            if movable and all(edge.get(wire) == index for wire in wires):
+                robbed.add(owners.get(index))
+                owners[index] = run
+                run.members.append(index)
+                run.count += isinstance(action, Entangler)
+                edge.update(previous[index])
+                waiting += wires
+        run.members.sort()
+    return [run for run in runs if run not in robbed]
+
+
+def run_matrices(entries: Sequence[Entry], runs: Sequence[Run], dims: Dims) -> Array:
+    """The matrix of each run, whose sorted wires have `dims`. Equal layouts multiply as a stack."""
+
+    def layout(run: Run) -> tuple[tuple[Wires, int], ...]:
+        local = {wire: place for place, wire in enumerate(sorted(run.wires))}
+        return tuple(
+            ((local[wires[0]], local[wires[1]]), id(action.matrix))
+            if isinstance(action, Entangler)
+            else ((local[wires[0]],), 0)
+            for wires, action in map(entries.__getitem__, run.members)
+        )
+
+    size = math.prod(dims)
+    matrices = np.empty((len(runs), size, size), dtype=complex)
+    for steps, members in group_indices(map(layout, runs)).items():
+        product = np.broadcast_to(identity(size), (len(members), size, size))
+        for (wires, _), indices in zip(steps, zip(*(runs[member].members for member in members))):
+            action = entries[indices[0]][1]
+            if len(wires) == 1:
+                action = np.array([entries[index][1] for index in indices])
+            product = apply_action(action, product, dims, wires)
+        matrices[members] = product
+    return matrices
+
+
+def with_replacements(
+    gates: GateList, entries: Sequence[Entry], replacements: dict[Run, GateList]
+) -> GateList:
+    """The list whose entries are given, with some runs replaced by lists on their sorted wires."""
+    if not replacements:
+        return gates
+    removed = {index for run in replacements for index in run.members}
+    at_end = {run.members[-1]: run for run in replacements}
+    result = gates.blank()
+    result.phase = gates.phase
+    for index, (wires, action) in enumerate(entries):
+        if index not in removed:
+            result.append(wires, action)
+        elif index in at_end:
+            result.extend(replacements[at_end[index]], sorted(at_end[index].wires))
+    return result

@@ -1,0 +1,1 @@
+"""Gates under many controls."""

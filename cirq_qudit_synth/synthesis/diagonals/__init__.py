@@ -1,0 +1,1 @@
+"""Diagonal gates, by walks and phase polynomials."""

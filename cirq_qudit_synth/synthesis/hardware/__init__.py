@@ -1,1 +1,0 @@
-"""Gate lists for a device: its transitions, its entangler and its coupled pairs."""

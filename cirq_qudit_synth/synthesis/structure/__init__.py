@@ -1,0 +1,1 @@
+"""Structure that is recognised in a matrix, in a module for each kind."""

@@ -1,0 +1,1 @@
+"""Generic unitaries and multiplexors, by the block Shannon decomposition."""

@@ -1,1 +1,0 @@
-"""Targets, and compiling, routing, exporting and simulating for them."""

@@ -1,0 +1,1 @@
+"""The stages of a compilation. `stages.py` lists them in order."""
