@@ -1,16 +1,17 @@
-"""Runs every benchmark and writes docs/benchmarks.md. It needs the `benchmarks` extra."""
+"""Runs benchmarks and writes their sections of docs/benchmarks.md. Needs the `benchmarks` extra."""
 
+import argparse
+import importlib
 import os
 import platform
+import re
 import sys
 from importlib.metadata import version
 from pathlib import Path
 
-import against_peers
-import counts
-import pulses
-import scaling
-
+_PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
+# Modules of this folder, each with a function `report`, in the order of the page.
+_SECTIONS = ["counts", "against_peers", "scaling", "pulses"]
 _PACKAGES = ["cirq-core", "numpy", "scipy", "qiskit", "mqt.qudits", "bqskit"]
 _INTRODUCTION = """\
 # Benchmarks
@@ -35,21 +36,33 @@ def _processor() -> str:
     return names[0] if names else platform.machine()
 
 
+def _introduction() -> str:
+    return _INTRODUCTION.format(
+        processor=_processor(),
+        cores=os.cpu_count(),
+        system=platform.system(),
+        python=platform.python_version(),
+        packages=", ".join(f"{name} {version(name)}" for name in _PACKAGES),
+    )
+
+
+def _stored_sections() -> dict[str, str]:
+    parts = re.split(r"^<!-- (\w+) -->$", _PAGE.read_text(encoding="utf-8"), flags=re.MULTILINE)
+    return {name: text.strip() for name, text in zip(parts[1::2], parts[2::2])}
+
+
 def main() -> None:
-    sections = [
-        _INTRODUCTION.format(
-            processor=_processor(),
-            cores=os.cpu_count(),
-            system=platform.system(),
-            python=platform.python_version(),
-            packages=", ".join(f"{name} {version(name)}" for name in _PACKAGES),
-        )
-    ]
-    for module in (counts, against_peers, scaling, pulses):
-        print(f"Running {module.__name__}", file=sys.stderr)
-        sections.append(module.report().strip())
-    page = Path(__file__).parents[1] / "docs" / "benchmarks.md"
-    page.write_text("\n\n".join(sections) + "\n", encoding="utf-8")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"by default all of: {', '.join(_SECTIONS)}")
+    chosen = parser.parse_args().sections or _SECTIONS
+    if unknown := sorted(set(chosen) - set(_SECTIONS)):
+        parser.error(f"unknown section {unknown[0]}; the sections are: {', '.join(_SECTIONS)}")
+    for name in chosen:
+        print(f"Running {name}", file=sys.stderr)
+        report = importlib.import_module(name).report().strip()
+        sections = _stored_sections() | {name: report}
+        parts = [f"<!-- {key} -->\n{sections[key]}" for key in _SECTIONS if key in sections]
+        _PAGE.write_text("\n\n".join([_introduction(), *parts]) + "\n", encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -18,11 +18,11 @@ from cirq_qudit_synth.gates.parameters import expressions
 from cirq_qudit_synth.gates.two_qudit import CIncGate
 from cirq_qudit_synth.ir.gate_list import (
     Action,
-    Barrier,
     Entangler,
     Entry,
     Frame,
     GateList,
+    Kept,
     Pulse,
     VariablePhases,
 )
@@ -69,7 +69,7 @@ class _Origin(NamedTuple):
 class Wiring:
     """The qudit on each wire, and where the actions on those wires came from.
 
-    A `Barrier`'s label is its operation, and the label of an `Entangler` with a matrix is its gate.
+    The label of `Kept` is its operation, and the label of an `Entangler` with a matrix is its gate.
     """
 
     def __init__(self, qudits: Iterable[cirq.Qid]) -> None:
@@ -130,7 +130,7 @@ class Wiring:
                 if origin is not None:
                     self.remember(entries[index][1], None, origin.tags)
                 return entries
-        return [((), Barrier(cirq.global_phase_operation(cmath.exp(1j * phase)))), *entries]
+        return [((), Kept(cirq.global_phase_operation(cmath.exp(1j * phase)))), *entries]
 
     def _operations(self, entries: Sequence[Entry]) -> list[cirq.Operation]:
         qudits, origins = self.qudits, self._origins
@@ -150,7 +150,7 @@ class Wiring:
         return operations
 
     def _operation(self, wires: Wires, action: Action) -> cirq.Operation:
-        if isinstance(action, Barrier):
+        if isinstance(action, Kept):
             return action.label
         qudits = [self.qudits[wire] for wire in wires]
         shape = tuple(qudit.dimension for qudit in qudits)
@@ -183,7 +183,7 @@ class _Packer:
     def add(self, entries: Sequence[Entry], operations: Sequence[cirq.Operation]) -> None:
         moments, free = self.moments, self._free
         for (wires, action), operation in zip(entries, operations):
-            if isinstance(action, Barrier):
+            if isinstance(action, Kept):
                 index = self._place_barrier(wires, operation)
             else:
                 first, last = wires[0], wires[-1]

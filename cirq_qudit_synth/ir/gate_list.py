@@ -32,7 +32,7 @@ class Entangler:
 
 
 @dataclass(frozen=True, eq=False)
-class Barrier:
+class Kept:
     """An operation that no pass looks into or moves a gate across."""
 
     label: Any
@@ -64,7 +64,7 @@ class Frame(NamedTuple):
 CINC = Entangler()
 
 # A bare array is a one-qudit gate.
-Action: TypeAlias = Array | Entangler | Barrier | VariablePhases | Pulse | Frame
+Action: TypeAlias = Array | Entangler | Kept | VariablePhases | Pulse | Frame
 Entry: TypeAlias = tuple[Wires, Action]
 
 

@@ -24,7 +24,7 @@ from cirq_qudit_synth.gates.operations.wrappers import (
     with_body,
     with_classical_controls,
 )
-from cirq_qudit_synth.ir.gate_list import CINC, Action, Barrier, Entangler, GateList
+from cirq_qudit_synth.ir.gate_list import CINC, Action, Entangler, GateList, Kept
 from cirq_qudit_synth.linalg.arrays import Wires, read_only
 from cirq_qudit_synth.transformers.methods import SynthesisRequest
 from cirq_qudit_synth.transformers.methods.default import AUTO
@@ -85,7 +85,7 @@ class Compilation:
 
     def keep(self, operation: cirq.Operation) -> None:
         """Adds an operation that comes out unchanged."""
-        self.gates.append(self._wires_for(operation.qubits), Barrier(operation))
+        self.gates.append(self._wires_for(operation.qubits), Kept(operation))
 
     def synthesize(self, request: SynthesisRequest) -> GateList:
         """The options' method on one request, as a list on its qudits and then its ancillas."""

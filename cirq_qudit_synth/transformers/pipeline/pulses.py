@@ -13,9 +13,9 @@ from cirq_qudit_synth.gates.emission import Wiring
 from cirq_qudit_synth.gates.parameters import Parameter, expressions
 from cirq_qudit_synth.ir.gate_list import (
     Action,
-    Barrier,
     Entry,
     GateList,
+    Kept,
     Pulse,
     VariablePhases,
 )
@@ -47,7 +47,7 @@ def as_pulses(gates: GateList, wiring: Wiring, target: Target, settings: Setting
         else:
             entries.append((wires, action))
     if (phase := sympy.Add(*phases)) != 0:
-        entries.insert(0, ((), Barrier(cirq.global_phase_operation(sympy.exp(sympy.I * phase)))))
+        entries.insert(0, ((), Kept(cirq.global_phase_operation(sympy.exp(sympy.I * phase)))))
     drive = Drive(graphs, target.virtual_z, target.xy_only)
     tolerance = settings.shared_by(len(entries) + 1).tolerance
     result = pulsed(gates.with_entries(entries, 0.0), drive, tolerance, pass_tags)
