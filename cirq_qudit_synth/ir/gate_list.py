@@ -78,16 +78,18 @@ class GateList:
     Attributes:
         dims: The dimension of each wire.
         clean: Ancilla wires that algorithms may use. They hold |0⟩ before and after.
+        borrowed: Wires in any state that algorithms may use, and must restore.
         variables: What the leading axis of two-dimensional angles in `phases` multiplies, if any.
         phase: The global phase, in radians.
         count: The number of entanglers.
     """
 
-    __slots__ = ("_entries", "_pending", "clean", "count", "dims", "phase", "variables")
+    __slots__ = ("_entries", "_pending", "borrowed", "clean", "count", "dims", "phase", "variables")
 
-    def __init__(self, dims: Iterable[int], clean: Wires = ()) -> None:
+    def __init__(self, dims: Iterable[int], clean: Wires = (), borrowed: Wires = ()) -> None:
         self.dims = tuple(dims)
         self.clean = clean
+        self.borrowed = borrowed
         self.variables: tuple[Any, ...] = ()
         self.phase: Any = 0.0
         self.count = 0
@@ -97,7 +99,7 @@ class GateList:
 
     def blank(self) -> GateList:
         """An empty list on the same wires."""
-        other = GateList(self.dims, self.clean)
+        other = GateList(self.dims, self.clean, self.borrowed)
         other.variables = self.variables
         return other
 

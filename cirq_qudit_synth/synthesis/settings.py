@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import cache
+from operator import attrgetter
 
 from tqdm import tqdm
+
+from cirq_qudit_synth.ir.gate_list import GateList
 
 DEFAULT_ATOL = 1e-9
 DEFAULT_MAX_OPERATIONS = 5_000_000
@@ -27,6 +31,8 @@ class Settings:
         max_infidelity: What numerical fits may give up in total; zero means exact.
         executor: Runs numerical fits, if given.
         progress: Whether to show progress bars. None means for long jobs, if anyone is watching.
+        max_fit_size: The size of the largest block to fit, in place of the level's own limit.
+        price: What a list of CINC costs in the target's entangler. Candidates compete on it.
     """
 
     level: int = 1
@@ -36,6 +42,8 @@ class Settings:
     max_infidelity: float = 0.0
     executor: Executor | None = None
     progress: bool | None = False
+    max_fit_size: int | None = None
+    price: Callable[[GateList], float] = attrgetter("count")
 
     def shared_by(self, parts: int) -> Settings:
         """The settings for each of several parts whose errors add up."""

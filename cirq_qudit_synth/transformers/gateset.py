@@ -14,7 +14,7 @@ from cirq_qudit_synth.gates.base import NAMESPACE
 from cirq_qudit_synth.gates.serialization import register_json
 from cirq_qudit_synth.synthesis.settings import DEFAULT_ATOL, DEFAULT_MAX_OPERATIONS
 from cirq_qudit_synth.transformers.methods import SynthesisMethod
-from cirq_qudit_synth.transformers.options import options_among
+from cirq_qudit_synth.transformers.options import checked_options
 from cirq_qudit_synth.transformers.transpilation import transpile
 
 
@@ -38,8 +38,23 @@ class CIncTargetGateset(cirq.CompilationTargetGateset):
         max_infidelity: float | None = None,
         max_operations: int = DEFAULT_MAX_OPERATIONS,
         ancillas: Sequence[cirq.Qid] = (),
+        max_fit_size: int | None = None,
+        input_levels: Any = None,
     ) -> None:
-        options = options_among(locals())
+        options = checked_options(
+            method=method,
+            optimization_level=optimization_level,
+            target=target,
+            atol=atol,
+            seed=seed,
+            progress=progress,
+            executor=executor,
+            max_infidelity=max_infidelity,
+            max_operations=max_operations,
+            ancillas=ancillas,
+            max_fit_size=max_fit_size,
+            input_levels=input_levels,
+        )
         options.method.check("unitary")
         super().__init__(CIncGate, name="CIncTargetGateset")
         self._options = options
@@ -52,6 +67,8 @@ class CIncTargetGateset(cirq.CompilationTargetGateset):
             "max_infidelity": max_infidelity,
             "max_operations": options.settings.max_operations,
             "ancillas": options.ancillas,
+            "max_fit_size": options.settings.max_fit_size,
+            "input_levels": options.input_levels,
         }
         self._transpile = cirq.create_transformer_with_kwargs(
             transpile, progress=progress, executor=executor, **self._value

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import inspect
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
@@ -15,7 +14,7 @@ from cirq_qudit_synth.devices.target import Target
 from cirq_qudit_synth.gates.decomposition import borrowed_ancillas
 from cirq_qudit_synth.gates.emission import collector_paused
 from cirq_qudit_synth.gates.operations.classification import is_lowered
-from cirq_qudit_synth.gates.operations.qudits import check_qudits
+from cirq_qudit_synth.gates.operations.qudits import InputLevels, as_input_levels, check_qudits
 from cirq_qudit_synth.linalg.validation import as_integer, as_real
 from cirq_qudit_synth.synthesis.settings import DEFAULT_ATOL, DEFAULT_MAX_OPERATIONS, Settings
 from cirq_qudit_synth.transformers.methods import SynthesisMethod, find_method
@@ -35,6 +34,7 @@ class Options:
     ancillas: tuple[cirq.Qid, ...] = ()
     qubit_manager: cirq.QubitManager | None = None
     context: cirq.TransformerContext = field(default_factory=cirq.TransformerContext)
+    input_levels: InputLevels = None
 
     def ignores(self, operation: cirq.Operation) -> bool:
         """Whether the operation has one of the context's `tags_to_ignore`."""
@@ -87,6 +87,8 @@ def checked_options(
     executor: Executor | None = None,
     max_infidelity: float | None = None,
     max_operations: int = DEFAULT_MAX_OPERATIONS,
+    max_fit_size: int | None = None,
+    input_levels: Any = None,
     ancillas: Sequence[cirq.Qid] = (),
     qubit_manager: cirq.QubitManager | None = None,
     context: cirq.TransformerContext | None = None,
@@ -127,14 +129,15 @@ def checked_options(
         max_infidelity=infidelity,
         executor=executor,
         progress=progress,
+        max_fit_size=None if max_fit_size is None else as_integer(max_fit_size, "max_fit_size", 0),
     )
     context = context or cirq.TransformerContext()
-    return Options(settings, chosen, target, tuple(ancillas), qubit_manager, context)
-
-
-_OPTION_NAMES = frozenset(inspect.signature(checked_options).parameters)
-
-
-def options_among(arguments: Mapping[str, Any]) -> Options:
-    """The checked options among the arguments of an entry point, which spells each of them out."""
-    return checked_options(**{name: arguments[name] for name in _OPTION_NAMES & arguments.keys()})
+    return Options(
+        settings,
+        chosen,
+        target,
+        tuple(ancillas),
+        qubit_manager,
+        context,
+        as_input_levels(input_levels),
+    )

@@ -26,7 +26,7 @@ from cirq_qudit_synth.passes.cancellation import cancel_steps
 from cirq_qudit_synth.passes.resynthesis import LARGEST_PAIR
 from cirq_qudit_synth.synthesis.settings import DEFAULT_ATOL, DEFAULT_MAX_OPERATIONS
 from cirq_qudit_synth.transformers.methods import SynthesisMethod
-from cirq_qudit_synth.transformers.options import checked_options, options_among
+from cirq_qudit_synth.transformers.options import checked_options
 from cirq_qudit_synth.transformers.pipeline.compilation import Compilation
 from cirq_qudit_synth.transformers.pipeline.diagonal_merging import merged_diagonals
 from cirq_qudit_synth.transformers.pipeline.operation_cache import OperationCache
@@ -48,7 +48,14 @@ def lower_operations(
     ancillas: Sequence[cirq.Qid] = (),
 ) -> cirq.Circuit:
     """Replaces each operation by its closed form. Level 1 also finds structure in matrices."""
-    options = options_among(locals())
+    options = checked_options(
+        method=method,
+        optimization_level=optimization_level,
+        atol=atol,
+        max_operations=max_operations,
+        ancillas=ancillas,
+        context=context,
+    )
     options = replace(
         options, settings=replace(options.settings, level=min(options.settings.level, 1))
     )
@@ -139,13 +146,22 @@ def resynthesize_runs(
     seed: int | None = 0,
     progress: bool | None = None,
     executor: Executor | None = None,
+    max_fit_size: int | None = None,
 ) -> cirq.Circuit:
     """Multiplies out runs of gates on two qudits, and replaces those that have a cheaper circuit.
 
     Runs on more qudits are included up to size 16, and at level 3 up to size 36, or 64 on three
     qudits. Two-qudit gates, and at level 3 three-qudit gates, are lowered first.
     """
-    options = options_among(locals())
+    options = checked_options(
+        optimization_level=optimization_level,
+        atol=atol,
+        seed=seed,
+        progress=progress,
+        executor=executor,
+        context=context,
+        max_fit_size=max_fit_size,
+    )
     if options.settings.level < 2:
         raise ValueError(
             f"Runs are resynthesised at optimization_level 2 or 3, not {optimization_level}."

@@ -31,7 +31,7 @@ from cirq_qudit_synth.synthesis.settings import DEFAULT_ATOL, DEFAULT_MAX_OPERAT
 from cirq_qudit_synth.synthesis.structure.recognition import worth_recognizing
 from cirq_qudit_synth.synthesis.unitaries.recursion import LARGEST_DENSE
 from cirq_qudit_synth.transformers.methods import SynthesisMethod, SynthesisRequest
-from cirq_qudit_synth.transformers.options import Options, options_among
+from cirq_qudit_synth.transformers.options import Options, checked_options
 from cirq_qudit_synth.transformers.pipeline.compilation import Compilation
 from cirq_qudit_synth.transformers.pipeline.device import new_compilation
 from cirq_qudit_synth.transformers.pipeline.requests import check_job_size, method_operations
@@ -54,6 +54,8 @@ def synthesize_unitary(
     ancillas: Sequence[cirq.Qid] = (),
     qubit_manager: cirq.QubitManager | None = None,
     lower: bool = True,
+    max_fit_size: int | None = None,
+    input_levels: Any = None,
 ) -> cirq.Circuit:
     """A circuit of CINC and one-qudit gates that equals `matrix`, global phase included.
 
@@ -75,13 +77,30 @@ def synthesize_unitary(
         ancillas: Qudits in |0⟩ that may be used, and are returned to |0⟩.
         qubit_manager: Where to get such ancillas, as many as are useful.
         lower: If false, returns the method's own operations, such as a paper's multiplexors.
+        max_fit_size: The size of the largest block that is fitted, in place of the level's limit.
+        input_levels: The levels that the qudits may hold at the start: one list for all, or a
+            mapping from qudits to lists. The result is exact on those states, and free on others.
 
     Raises:
         ValueError: The input is not a unitary on these qudits, an option has a bad value, or the
             job is too large.
         TypeError: An argument has the wrong type.
     """
-    options = options_among(locals())
+    options = checked_options(
+        method=method,
+        optimization_level=optimization_level,
+        target=target,
+        atol=atol,
+        seed=seed,
+        progress=progress,
+        executor=executor,
+        max_infidelity=max_infidelity,
+        max_operations=max_operations,
+        ancillas=ancillas,
+        qubit_manager=qubit_manager,
+        max_fit_size=max_fit_size,
+        input_levels=input_levels,
+    )
     given = as_qudits(qudits)
     dims = cirq.qid_shape(given)
     if hasattr(matrix, "shape"):
@@ -116,6 +135,7 @@ def synthesize_state(
     qubit_manager: cirq.QubitManager | None = None,
     lower: bool = True,
     initial_state: int = 0,
+    max_fit_size: int | None = None,
 ) -> cirq.Circuit:
     """A circuit that takes |0…0⟩ to `vector`, global phase included.
 
@@ -123,7 +143,20 @@ def synthesize_state(
     `synthesize_unitary`. `initial_state` is the index of another basis state to start from.
     `cirq.inverse` of the result collapses `vector` onto that state.
     """
-    options = options_among(locals())
+    options = checked_options(
+        method=method,
+        optimization_level=optimization_level,
+        target=target,
+        atol=atol,
+        seed=seed,
+        progress=progress,
+        executor=executor,
+        max_infidelity=max_infidelity,
+        max_operations=max_operations,
+        ancillas=ancillas,
+        qubit_manager=qubit_manager,
+        max_fit_size=max_fit_size,
+    )
     given = as_qudits(qudits)
     dims = cirq.qid_shape(given)
     digits = cirq.big_endian_int_to_digits(
@@ -150,13 +183,27 @@ def synthesize_isometry(
     ancillas: Sequence[cirq.Qid] = (),
     qubit_manager: cirq.QubitManager | None = None,
     lower: bool = True,
+    max_fit_size: int | None = None,
 ) -> cirq.Circuit:
     """A circuit that takes |j⟩ to column j of an N × m matrix, in O(m·N) CINC.
 
     The matrix is repaired or refused like a unitary, and the options are those of
     `synthesize_unitary`.
     """
-    options = options_among(locals())
+    options = checked_options(
+        method=method,
+        optimization_level=optimization_level,
+        target=target,
+        atol=atol,
+        seed=seed,
+        progress=progress,
+        executor=executor,
+        max_infidelity=max_infidelity,
+        max_operations=max_operations,
+        ancillas=ancillas,
+        qubit_manager=qubit_manager,
+        max_fit_size=max_fit_size,
+    )
     given = as_qudits(qudits)
     dims = cirq.qid_shape(given)
     shape: Any = getattr(columns, "shape", ())

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
+from typing import Any
 
 import cirq
 
@@ -12,7 +13,7 @@ from cirq_qudit_synth.gates.operations.classification import is_lowered
 from cirq_qudit_synth.gates.operations.qudits import check_qudits, circuit_qudits
 from cirq_qudit_synth.synthesis.settings import DEFAULT_ATOL, DEFAULT_MAX_OPERATIONS
 from cirq_qudit_synth.transformers.methods import SynthesisMethod
-from cirq_qudit_synth.transformers.options import Options, checked_options, options_among
+from cirq_qudit_synth.transformers.options import Options, checked_options
 from cirq_qudit_synth.transformers.pipeline.compilation import Compilation
 from cirq_qudit_synth.transformers.pipeline.device import new_compilation
 
@@ -33,6 +34,8 @@ def transpile(
     max_operations: int = DEFAULT_MAX_OPERATIONS,
     ancillas: Sequence[cirq.Qid] = (),
     qubit_manager: cirq.QubitManager | None = None,
+    max_fit_size: int | None = None,
+    input_levels: Any = None,
 ) -> cirq.Circuit:
     """A circuit of CINC and one-qudit gates with the same action on the same qudits.
 
@@ -53,7 +56,22 @@ def transpile(
         TypeError: An operation has no unitary and no decomposition, or an argument has the wrong
             type.
     """
-    options = options_among(locals())
+    options = checked_options(
+        method=method,
+        optimization_level=optimization_level,
+        target=target,
+        atol=atol,
+        seed=seed,
+        progress=progress,
+        executor=executor,
+        max_infidelity=max_infidelity,
+        max_operations=max_operations,
+        ancillas=ancillas,
+        qubit_manager=qubit_manager,
+        context=context,
+        max_fit_size=max_fit_size,
+        input_levels=input_levels,
+    )
     options.method.check("unitary")
     return transpiled(circuit, options)
 

@@ -1,11 +1,14 @@
 """Checks on the qudits that users name."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeAlias
 
 import cirq
 
-from cirq_qudit_synth.linalg.validation import as_dimension, as_dims
+from cirq_qudit_synth.linalg.validation import as_dimension, as_dims, as_integer
+
+# The levels that qudits may hold: any (None), the same for all, or some for each qudit named.
+InputLevels: TypeAlias = tuple[int, ...] | dict[cirq.Qid, tuple[int, ...]] | None
 
 
 def as_qudits(values: Any) -> tuple[cirq.Qid, ...]:
@@ -41,3 +44,38 @@ def circuit_qudits(circuit: Any) -> list[cirq.Qid]:
     qudits = sorted({qudit for operation in circuit.all_operations() for qudit in operation.qubits})
     check_qudits(qudits)
     return qudits
+
+
+def as_input_levels(value: Any) -> InputLevels:
+    """The option `input_levels`, with each set of levels sorted."""
+    if value is None:
+        return None
+    if isinstance(value, Mapping):
+        check_qudits(value)
+        parsed = {qudit: _as_levels(levels) for qudit, levels in sorted(value.items())}
+        for qudit in parsed:
+            levels_of(parsed, qudit)
+        return parsed
+    return _as_levels(value)
+
+
+def levels_of(input_levels: InputLevels, qudit: cirq.Qid) -> tuple[int, ...]:
+    """The levels that a qudit may hold. One that a mapping does not name may hold any."""
+    levels = input_levels.get(qudit) if isinstance(input_levels, dict) else input_levels
+    if levels is None:
+        return tuple(range(qudit.dimension))
+    if levels[-1] >= qudit.dimension:
+        raise ValueError(f"input_levels has the level {levels[-1]}, which {qudit!r} lacks.")
+    return levels
+
+
+def _as_levels(value: Any) -> tuple[int, ...]:
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        raise TypeError(
+            f"input_levels must be a list of levels, or a mapping from qudits to such lists, "
+            f"not {value!r}."
+        )
+    levels = tuple(sorted({as_integer(level, "A level in input_levels", 0) for level in value}))
+    if not levels:
+        raise ValueError("input_levels must leave each qudit at least one level.")
+    return levels
