@@ -7,6 +7,9 @@ from scipy.linalg import expm
 
 import cirq_qudit_synth as cqs
 from cirq_qudit_synth.synthesis.numerical import search
+from cirq_qudit_synth.synthesis.numerical.ansatz import cinc_links
+from cirq_qudit_synth.synthesis.numerical.batches import fitted_lists
+from cirq_qudit_synth.synthesis.settings import Settings
 
 CINC = controlled(shift(3), (3,), (2,))
 
@@ -106,3 +109,16 @@ def test_max_infidelity_trades_accuracy_for_gates(dims, budget, exact):
 def test_a_tiny_infidelity_drops_a_tiny_interaction():
     matrix = expm(1e-5j * (haar(9) + haar(9).conj().T)) @ CINC
     assert entanglers(cqs.synthesize_unitary(matrix, (3, 3), max_infidelity=1e-8)) == 1
+
+
+@pytest.mark.parametrize(
+    ("dims", "inputs", "most"),
+    [((3, 3), [0, 1, 3, 4], 5), ((3, 2), [5, 0], 3), ((2, 3, 2), [7, 2, 11], 8)],
+)
+def test_columns_may_belong_to_any_basis_states(dims, inputs, most):
+    columns = haar(math.prod(dims))[:, : len(inputs)]
+    found = fitted_lists(
+        columns[None], dims, cinc_links(dims), [search.Goal(99)], Settings(level=2), inputs=inputs
+    )
+    assert found[0].count <= most
+    np.testing.assert_allclose(found[0].unitary()[:, inputs], columns, atol=1e-10)

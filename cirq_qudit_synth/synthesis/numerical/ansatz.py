@@ -22,6 +22,8 @@ from cirq_qudit_synth.linalg.factorizations import haar_unitaries
 
 # An entangler, and the ordered pair of wires on which it may stand.
 Link: TypeAlias = tuple[Wires, Entangler]
+# The basis states that a target's columns belong to. None means the first ones, in order.
+Inputs: TypeAlias = tuple[int, ...] | None
 # The gates of an ansatz: for each distinct dimension d, one array of shape (stack, gate, d, d).
 Point: TypeAlias = list[Array]
 
@@ -61,12 +63,17 @@ class Ansatz:
     """A gate on every wire, then `count` times the next link and a gate on each of its wires.
 
     CINC is held in its target's eigenbasis, where it is diagonal and most rows are redundant.
-    Only the first `columns` columns of the circuit matter.
+    Only `columns` columns of the circuit matter, those of `inputs`. They are held first.
     """
 
-    def __init__(self, dims: Dims, links: Sequence[Link], count: int, columns: int) -> None:
+    def __init__(
+        self, dims: Dims, links: Sequence[Link], count: int, columns: int, inputs: Inputs = None
+    ) -> None:
         self.dims, self.count, self.columns = dims, count, columns
         self.size = math.prod(dims)
+        self._order: slice | list[int] = slice(None)
+        if inputs is not None and inputs != tuple(range(columns)):
+            self._order = [*inputs, *sorted(set(range(self.size)) - set(inputs))]
         self._pairs = [pair for pair, _ in links][:count]
         self._cores = []
         # A slot is the gates on one wire after every use of one link, or a wire's first gate.
@@ -114,7 +121,7 @@ class Ansatz:
         """Entry [:, k] is the circuit up to entangler k, inclusive; [:, -1] is the whole of it."""
         slots, wires = self._by_slot(point), len(self.dims)
         prefixes = np.empty((len(point[0]), self.count + 2, self.size, self.size), dtype=complex)
-        prefixes[:, 0] = identity(self.size)
+        prefixes[:, 0] = identity(self.size)[:, self._order]
         if self._pairs == [(0, 1)] and wires == 2:
             # The common block of two wires needs one product for each layer.
             layers = _kron(*(np.concatenate(slots[wire::2], axis=1) for wire in (0, 1)))
@@ -123,7 +130,7 @@ class Ansatz:
             for layer, before, after in zip(layers.swapaxes(0, 1), steps, steps[1:]):
                 np.matmul(layer, before, out=after)
             return prefixes
-        product = reduce(_kron, slots[:wires])[:, 0]
+        product = reduce(_kron, slots[:wires])[:, 0][..., self._order]
         layers_by_link = list(map(_kron, slots[wires::2], slots[wires + 1 :: 2]))
         for use in range(self.count):
             repeat, link = divmod(use, len(self._pairs))
@@ -202,21 +209,27 @@ class Ansatz:
         return result
 
 
-def ansatz_for(dims: Dims, links: Sequence[Link], count: int, columns: int) -> Ansatz:
+def ansatz_for(
+    dims: Dims, links: Sequence[Link], count: int, columns: int, inputs: Inputs = None
+) -> Ansatz:
     """The ansatz, from a cache, since building a small one takes as long as two iterations."""
-    return _cached_ansatz(dims, links_key(links), count, columns)
+    return _cached_ansatz(dims, links_key(links), count, columns, inputs)
 
 
 @lru_cache(maxsize=64)
 def _cached_ansatz(
-    dims: Dims, key: tuple[tuple[Wires, bytes | None], ...], count: int, columns: int
+    dims: Dims,
+    key: tuple[tuple[Wires, bytes | None], ...],
+    count: int,
+    columns: int,
+    inputs: Inputs,
 ) -> Ansatz:
     links = []
     for pair, entries in key:
         size = dims[pair[0]] * dims[pair[1]]
         matrix = None if entries is None else np.frombuffer(entries, complex).reshape(size, size)
         links.append((pair, Entangler(matrix)))
-    return Ansatz(dims, links, count, columns)
+    return Ansatz(dims, links, count, columns, inputs)
 
 
 @cache

@@ -68,20 +68,24 @@ def fitted_lists(
     goals: Sequence[Goal],
     settings: Settings,
     distance: float = 0.0,
+    *,
+    inputs: Sequence[int] | Array | None = None,
 ) -> dict[int, GateList]:
     """Circuits below their goal's limit for those targets, by index, for which one was found.
 
-    Targets have shape (stack, N, m). With a `distance`, a circuit may miss its target by that much
-    in the Frobenius norm divided by √m. Every circuit is multiplied out before it is returned.
+    Targets have shape (stack, N, m), and column j is the image of the basis state `inputs[j]`, by
+    default of j. With a `distance`, a circuit may miss its target by that much in the Frobenius
+    norm divided by √m. Every circuit is multiplied out before it is returned.
     """
     size, columns = targets.shape[1:]
-    generic = generic_count(dims, links, columns)
+    states = tuple(range(columns) if inputs is None else map(int, inputs))
+    generic = generic_count(dims, links, columns, states)
     if generic is None:
         return {}
     tolerance = max(settings.tolerance, _ROUNDING * size, distance * math.sqrt(columns))
     unlabelled = tuple((pair, Entangler(entangler.matrix)) for pair, entangler in links)
     search = Search(
-        dims, unlabelled, generic, tolerance, settings.level, settings.seed, distance > 0
+        dims, unlabelled, generic, tolerance, settings.level, settings.seed, distance > 0, states
     )
     hopeful = [index for index, goal in enumerate(goals) if search.is_hopeful(goal)]
     if not hopeful:
@@ -100,9 +104,9 @@ def fitted_lists(
     for count, members in group_indices(found[index][0] for index in indices).items():
         chosen = [indices[member] for member in members]
         point = [np.stack(slot) for slot in zip(*(found[index][1] for index in chosen))]
-        stacked = ansatz_for(dims, links, count, columns).gate_list(point, links)
+        stacked = ansatz_for(dims, links, count, columns, states).gate_list(point, links)
         products = stacked.apply(
-            np.broadcast_to(np.eye(size, columns), (len(chosen), size, columns))
+            np.broadcast_to(np.eye(size)[:, states], (len(chosen), size, columns))
         )
         exact = np.linalg.norm(products - targets[chosen], axis=(1, 2)) <= tolerance + _ROUNDING
         lists.update(

@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 
 from cirq_qudit_synth.linalg.arrays import Array, Dims, group_indices
 from cirq_qudit_synth.synthesis.lower_bound import parameters_added
-from cirq_qudit_synth.synthesis.numerical.ansatz import Link, Point, ansatz_for, links_key
+from cirq_qudit_synth.synthesis.numerical.ansatz import Inputs, Link, Point, ansatz_for, links_key
 from cirq_qudit_synth.synthesis.numerical.blas_threads import single_threaded
 from cirq_qudit_synth.synthesis.numerical.fit import fit
 
@@ -46,6 +46,7 @@ class Search:
         generic: The count at which a generic target can be reached.
         tolerance: The Frobenius error that counts as success.
         approximate: Whether that error is large enough for every count to be worth a try.
+        inputs: The basis states that the targets' columns belong to.
     """
 
     dims: Dims
@@ -55,6 +56,7 @@ class Search:
     level: int
     seed: int
     approximate: bool = False
+    inputs: Inputs = None
 
     def is_hopeful(self, goal: Goal) -> bool:
         """Whether any fit would be tried."""
@@ -90,7 +92,7 @@ class Search:
         self, count: int, targets: Array, tries: list[tuple[int, int]]
     ) -> dict[int, Point]:
         """Fits each (target, start number), and returns the best success of each target."""
-        ansatz = ansatz_for(self.dims, self.links, count, targets.shape[2])
+        ansatz = ansatz_for(self.dims, self.links, count, targets.shape[2], self.inputs)
         point = [
             np.concatenate(slot)
             for slot in zip(*(ansatz.start(self.seed, number) for _, number in tries))
@@ -131,16 +133,18 @@ class Search:
                 best -= 1
 
 
-def generic_count(dims: Dims, links: tuple[Link, ...], columns: int) -> int | None:
+def generic_count(
+    dims: Dims, links: tuple[Link, ...], columns: int, inputs: Inputs = None
+) -> int | None:
     """The least count at which the Jacobian has full rank, or None if it never has."""
-    key = dims, links_key(links), columns
+    key = dims, links_key(links), columns, inputs
     if key not in _generic_counts:
         with single_threaded():
-            _generic_counts[key] = _count_by_rank(dims, links, columns)
+            _generic_counts[key] = _count_by_rank(dims, links, columns, inputs)
     return _generic_counts[key]
 
 
-def _count_by_rank(dims: Dims, links: tuple[Link, ...], columns: int) -> int | None:
+def _count_by_rank(dims: Dims, links: tuple[Link, ...], columns: int, inputs: Inputs) -> int | None:
     wanted = 2 * math.prod(dims) * columns - columns**2
     gain = max(
         parameters_added(dims[c], dims[t])
@@ -151,7 +155,7 @@ def _count_by_rank(dims: Dims, links: tuple[Link, ...], columns: int) -> int | N
     count, rank, last_rise = 0, sum(d * d - 1 for d in dims) + 1, 0
     while True:
         count += max(1, -((rank - wanted) // gain))
-        ansatz = ansatz_for(dims, links, count, columns)
+        ansatz = ansatz_for(dims, links, count, columns, inputs)
         jacobian = ansatz.empty_jacobian(1, np.float64)
         ansatz.write_jacobian(ansatz.evaluate(ansatz.start(0, 0)), jacobian)
         reached = lapack.dpstrf((jacobian[0].T @ jacobian[0]).T, tol=1e-10, lower=True)[2]
