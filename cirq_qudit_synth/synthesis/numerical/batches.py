@@ -19,14 +19,18 @@ _ROUNDING = 1e-13
 _EQUATIONS_PER_JOB = 1400
 
 
-def largest_fitted_size(level: int) -> int:
-    """The size of the largest unitary that a level fits."""
-    return {2: 16, 3: 36}.get(level, 0)
+def largest_fitted_size(settings: Settings | int) -> int:
+    """The size of the largest unitary that is fitted. Levels 0 and 1 fit nothing."""
+    if isinstance(settings, int):
+        settings = Settings(level=settings)
+    own = {2: 16, 3: 36}.get(settings.level, 0)
+    chosen = getattr(settings, "max_fit_size", None)
+    return chosen if own and chosen is not None else own
 
 
-def is_fittable(dims: Dims, columns: int, level: int) -> bool:
-    """Whether a level fits this many columns: no more equations than its largest unitary has."""
-    size, largest = math.prod(dims), largest_fitted_size(level)
+def is_fittable(dims: Dims, columns: int, settings: Settings | int) -> bool:
+    """Whether this many columns are fitted: no more equations than the largest unitary has."""
+    size, largest = math.prod(dims), largest_fitted_size(settings)
     return len(dims) > 1 and (
         size <= largest or (2 * size * columns <= largest**2 and size <= 7 * largest)
     )
