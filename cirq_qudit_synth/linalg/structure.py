@@ -58,13 +58,18 @@ def _may_select(traces: Array, tolerance: float) -> Array:
     return largest_entry(first @ second - second @ first) < max(1e-9, 1e3 * tolerance)
 
 
-def may_have_structure(stack: Array, dims: Dims, tolerance: float) -> Array:
-    """False for each unitary that surely has no tensor factor and no select wire in any basis."""
-    linked = _linked_legs(stack, dims + dims, tolerance) | np.eye(2 * len(dims), dtype=bool)
-    found = ~linked.all(axis=(1, 2))
+def may_be_product(stack: Array, legs: Dims, tolerance: float) -> Array:
+    """False for each tensor that surely has no tensor factor."""
+    linked = _linked_legs(stack, legs, tolerance) | np.eye(len(legs), dtype=bool)
+    return np.asarray(~linked.all(axis=(1, 2)))
+
+
+def may_have_select_wire(stack: Array, dims: Dims, tolerance: float) -> Array:
+    """False for each unitary that surely has no select wire in any basis."""
+    found = np.zeros(len(stack), dtype=bool)
     for wire in range(len(dims)):
         found |= _may_select(_partial_traces(stack, dims, wire), tolerance)
-    return np.asarray(found)
+    return found
 
 
 def is_select_wire(matrix: Array, dims: Dims, wire: int, tolerance: float) -> bool:

@@ -22,12 +22,9 @@ from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires
 from cirq_qudit_synth.linalg.elementary import identity, increment
 from cirq_qudit_synth.synthesis.diagonals.diagonal import plan_diagonal
 from cirq_qudit_synth.synthesis.settings import Settings
-from cirq_qudit_synth.synthesis.structure.recognition import (
-    plain_multiplexor,
-    recognize,
-    tensor_factors,
-    worth_recognizing,
-)
+from cirq_qudit_synth.synthesis.structure.products import tensor_factors
+from cirq_qudit_synth.synthesis.structure.recognition import possible_kinds
+from cirq_qudit_synth.synthesis.structure.selects import plain_multiplexor
 from cirq_qudit_synth.synthesis.unitaries.multiplexor import (
     diagonalized,
     multiplexor_factorizations,
@@ -60,14 +57,21 @@ def structured_lists(
 ) -> dict[int, GateList]:
     """Circuits for those unitaries, by index, whose structure makes them cheap."""
     found = {}
-    wires = tuple(range(len(dims)))
-    for index in np.flatnonzero(worth_recognizing(stack, dims, settings.tolerance)).tolist():
-        factors = recognize(Dense(wires, stack[index]), dims, settings.tolerance)
-        if factors is not None:
-            gates = factor_list(factors, dims, settings, spare)
-            if gates.count <= shannon_cost(dims):
-                found[index] = gates
+    for index, kinds in possible_kinds(stack, dims, settings.tolerance).items():
+        lists = []
+        for factors in (way for k in kinds for way in k.candidates(stack[index], dims, settings)):
+            lists.append(factor_list(factors, dims, settings, spare))
+            if _is_plain_product(factors, dims):
+                break
+        if affordable := [gates for gates in lists if gates.count <= shannon_cost(dims)]:
+            found[index] = min(affordable, key=settings.price)
     return found
+
+
+def _is_plain_product(factors: Sequence[Factor], dims: Dims) -> bool:
+    """Every kind is tried on each tensor factor, so none need be tried on the whole."""
+    wires = [wire for factor in factors if isinstance(factor, Dense) for wire in factor.wires]
+    return len(wires) == len(dims) and all(isinstance(factor, Dense) for factor in factors)
 
 
 def factor_list(
@@ -95,7 +99,8 @@ def add_factors(
                 both = [tuple(sorted(first + second)) for first in conditions for second in inner]
                 add_factors(gates, body, settings, both)
             case Choice(options):
-                gates.extend(cheapest(_built(gates, way, settings, conditions) for way in options))
+                ways = [_built(gates, way, settings, conditions) for way in options]
+                gates.extend(min(ways, key=settings.price) if len(ways) > 1 else ways[0])
             case Conjugated(outer, body):
                 change = _built(gates, outer, settings)
                 gates.extend(change)

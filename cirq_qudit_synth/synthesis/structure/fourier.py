@@ -1,13 +1,14 @@
 """The mixed-radix quantum Fourier transform in O(n²) gates, and its recognition in a matrix."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from cirq_qudit_synth.ir.factors import Dense, Factor, Phases, inverse_factors
 from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, dagger
 from cirq_qudit_synth.linalg.elementary import fourier, permutation_matrix
+from cirq_qudit_synth.synthesis.settings import Settings
 from cirq_qudit_synth.synthesis.structure.swaps import wire_permutation
 
 
@@ -48,17 +49,13 @@ def _reencoding(dims: Mapping[int, int], current: Wires, wanted: Wires) -> list[
     return factors + wire_permutation(dict(zip(order, wanted)), dims)
 
 
-def may_be_fourier(stack: Array, tolerance: float) -> Array:
+def may_apply(stack: Array, dims: Dims, tolerance: float) -> Array:
     """False for each matrix whose first row is not constant."""
     return np.abs(stack[:, 0] - stack[:, 0, :1]).max(axis=1) <= 2 * tolerance
 
 
-def recognize_fourier(
-    matrix: Array, dims: Dims, wires: Wires, tolerance: float
-) -> list[Factor] | None:
+def candidates(matrix: Array, dims: Dims, settings: Settings) -> Iterator[list[Factor]]:
     """The factors of a Fourier matrix or its inverse, in any order of digits and at any phase."""
-    if not may_be_fourier(matrix[None], tolerance)[0]:
-        return None
     size, phase = len(matrix), np.angle(matrix[0, 0])
     digits = np.indices(dims).reshape(len(dims), size)
     units = [math.prod(dims[wire + 1 :]) for wire in range(len(dims))]
@@ -70,9 +67,9 @@ def recognize_fourier(
         for row, column in np.argwhere(products == 1):
             orders = [np.argsort(-products[:, column]), np.argsort(-products[row])]
             y, x = (np.ravel_multi_index(tuple(digits[o]), np.take(dims, o)) for o in orders)
-            if np.abs(candidate - fourier(size)[np.ix_(y, x)]).max() <= tolerance:
-                outputs, inputs = (tuple(wires[i] for i in order) for order in orders)
-                factors = fourier_factors(dict(zip(wires, dims)), inputs, outputs)
+            if np.abs(candidate - fourier(size)[np.ix_(y, x)]).max() <= settings.tolerance:
+                outputs, inputs = (tuple(order.tolist()) for order in orders)
+                factors = fourier_factors(dict(enumerate(dims)), inputs, outputs)
                 factors = inverse_factors(factors) if inverted else factors
-                return [*factors, Phases((), np.array(phase))]
-    return None
+                yield [*factors, Phases((), np.array(phase))]
+                return
