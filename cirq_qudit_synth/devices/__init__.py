@@ -1,6 +1,7 @@
 """What a device can do, its noise, and the programs that it runs."""
 
+from cirq_qudit_synth.devices.calibration import Calibration
 from cirq_qudit_synth.devices.pulse_tables import pulse_table
 from cirq_qudit_synth.devices.target import Target
 
-__all__ = ["Target", "pulse_table"]
+__all__ = ["Calibration", "Target", "pulse_table"]

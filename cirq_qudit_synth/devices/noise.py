@@ -11,7 +11,9 @@ from typing import Any, TypeAlias
 import cirq
 import numpy as np
 
-from cirq_qudit_synth.gates import DiagonalGate
+from cirq_qudit_synth.devices.calibration import Calibration
+from cirq_qudit_synth.devices.calibration_entries import as_probability
+from cirq_qudit_synth.gates import DiagonalGate, GivensGate
 from cirq_qudit_synth.gates.base import NAMESPACE
 from cirq_qudit_synth.gates.operations.classification import own_gate, passes_through
 from cirq_qudit_synth.gates.operations.wrappers import (
@@ -23,16 +25,9 @@ from cirq_qudit_synth.gates.operations.wrappers import (
 from cirq_qudit_synth.gates.serialization import register_json
 from cirq_qudit_synth.linalg.arrays import Array, Dims
 from cirq_qudit_synth.linalg.elementary import increment, root_angles
-from cirq_qudit_synth.linalg.validation import as_dims, as_real
+from cirq_qudit_synth.linalg.validation import as_dims
 
 ErrorRate: TypeAlias = float | Callable[[cirq.Operation], float]
-
-
-def _as_probability(value: Any, name: str) -> float:
-    probability = as_real(value, name)
-    if not 0 <= probability <= 1:
-        raise ValueError(f"{name} must be from 0 to 1, not {value}.")
-    return probability
 
 
 @cirq.value_equality
@@ -40,7 +35,7 @@ class DepolarizingChannel(cirq.Gate):
     """With probability `p`, one of the N² - 1 products of shifts and clocks other than 1."""
 
     def __init__(self, p: float, qid_shape: Sequence[int]) -> None:
-        self._p, self._shape = _as_probability(p, "p"), as_dims(qid_shape)
+        self._p, self._shape = as_probability(p, "p"), as_dims(qid_shape)
 
     def _qid_shape_(self) -> Dims:
         return self._shape
@@ -83,15 +78,21 @@ class DepolarizingChannel(cirq.Gate):
         return {"p": self._p, "qid_shape": self._shape}
 
 
-class DepolarizingNoise(cirq.NoiseModel):
+class DeviceNoise(cirq.NoiseModel):
     """A `DepolarizingChannel` after each gate; see `Target.noise_model`."""
 
-    def __init__(self, one_qudit: ErrorRate, two_qudit: ErrorRate, virtual_z: bool) -> None:
+    def __init__(
+        self,
+        one_qudit: ErrorRate,
+        two_qudit: ErrorRate,
+        virtual_z: bool,
+        calibration: Calibration | None,
+    ) -> None:
         self._rates = {
-            name: rate if callable(rate) else _as_probability(rate, name)
+            name: rate if callable(rate) else as_probability(rate, name)
             for name, rate in (("one_qudit_error", one_qudit), ("two_qudit_error", two_qudit))
         }
-        self._virtual_z = virtual_z
+        self._virtual_z, self._calibration = virtual_z, calibration or Calibration()
 
     def noisy_moment(
         self, moment: cirq.Moment, system_qubits: Sequence[cirq.Qid]
@@ -128,7 +129,13 @@ class DepolarizingNoise(cirq.NoiseModel):
             raise ValueError(f"{operation} acts on {count} qudits. Compile the circuit first.")
         name = "one_qudit_error" if count == 1 else "two_qudit_error"
         rate = self._rates[name]
-        return _as_probability(rate(operation), name) if callable(rate) else rate
+        rate = as_probability(rate(operation), name) if callable(rate) else rate
+        if count == 2:
+            calibrated = self._calibration.entangler_error(*operation.qubits)
+        else:
+            levels = (gate.j, gate.k) if isinstance(gate, GivensGate) else None
+            calibrated = self._calibration.pulse_error(operation.qubits[0], levels)
+        return rate + calibrated - rate * calibrated
 
 
 register_json(DepolarizingChannel)

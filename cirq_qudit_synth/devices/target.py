@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -10,13 +11,20 @@ import cirq
 import networkx as nx
 
 from cirq_qudit_synth.devices import graphs
+from cirq_qudit_synth.devices.calibration import (
+    Calibration,
+    as_calibration,
+    check_covers,
+    mean_pulse_error,
+    weighted_by_error,
+)
 from cirq_qudit_synth.devices.entanglers import (
     as_entangler,
     entangler_gate,
     is_entangler,
     native_gate,
 )
-from cirq_qudit_synth.devices.noise import DepolarizingNoise, ErrorRate
+from cirq_qudit_synth.devices.noise import DeviceNoise, ErrorRate
 from cirq_qudit_synth.gates import DiagonalGate, GivensGate
 from cirq_qudit_synth.gates.base import NAMESPACE
 from cirq_qudit_synth.gates.operations.classification import is_lowered, own_gate, passes_through
@@ -44,11 +52,16 @@ class Target(cirq.Device):
         virtual_z: Whether one-qudit `DiagonalGate`s are allowed, and free.
         connectivity: The coupled pairs of qudits, as a list or a networkx graph. None couples all.
         xy_only: Whether each pulse must turn about x or about y, and not an axis in between.
+        calibration: Error rates, durations and lifetimes: a `Calibration`, its arguments as a
+            mapping, or the path of its file. A transition's error multiplies its weight.
 
     Raises:
         ValueError: A name is unknown, the gate does not entangle, or a level cannot be reached.
         TypeError: An argument has the wrong type.
     """
+
+    # For pickles that lack the field.
+    _calibration: Calibration | None = None
 
     def __init__(
         self,
@@ -58,6 +71,7 @@ class Target(cirq.Device):
         connectivity: Iterable[Iterable[cirq.Qid]] | nx.Graph | None = None,
         *,
         xy_only: bool = False,
+        calibration: Calibration | Mapping[str, Any] | str | os.PathLike[str] | None = None,
     ) -> None:
         for name, flag in (("virtual_z", virtual_z), ("xy_only", xy_only)):
             if flag not in (True, False):
@@ -78,6 +92,9 @@ class Target(cirq.Device):
         self._graph = nx.Graph()
         for qudits in self._couplings or ():
             nx.add_path(self._graph, qudits)
+        if calibration is not None:
+            self._calibration = as_calibration(calibration)
+            check_covers(self._calibration, self._graph)
         for qudit in self._graph:
             self._level_graph(qudit)
 
@@ -97,6 +114,11 @@ class Target(cirq.Device):
         return self._xy_only
 
     @property
+    def calibration(self) -> Calibration | None:
+        """The error rates, durations and lifetimes, if the target has them."""
+        return self._calibration
+
+    @property
     def connectivity(self) -> nx.Graph | None:
         """A copy of the graph of coupled qudits, or None if all are coupled."""
         return None if self._couplings is None else self._graph.copy()
@@ -111,6 +133,16 @@ class Target(cirq.Device):
         """The weighted level graph of a qudit, or None if it may have any one-qudit gate."""
         graph = self._level_graph(qudit)
         return graph and nx.Graph([(j, k, {"weight": w}) for j, k, w in graph.transitions])
+
+    def coupling_error(self, first: cirq.Qid, second: cirq.Qid) -> float:
+        """The calibrated error of one entangler on a pair; zero without a calibration."""
+        return self._calibration.entangler_error(first, second) if self._calibration else 0.0
+
+    def pulse_error(self, qudit: cirq.Qid) -> float:
+        """The mean calibrated error of a pulse on a qudit; zero without a calibration."""
+        if self._calibration is None:
+            return 0.0
+        return mean_pulse_error(self._calibration, qudit, self._level_graph(qudit))
 
     def validate_operation(self, operation: cirq.Operation) -> None:
         """Raises `ValueError`, naming the rule, unless the device can run the operation."""
@@ -130,12 +162,15 @@ class Target(cirq.Device):
     def noise_model(
         self, *, one_qudit_error: ErrorRate = 0.0, two_qudit_error: ErrorRate = 0.0
     ) -> cirq.NoiseModel:
-        """Depolarising noise after every gate, for `cirq.DensityMatrixSimulator`.
+        """The device's noise, for `cirq.DensityMatrixSimulator` and `cirq.Simulator`.
+
+        Gates are followed by depolarising noise. A calibration gives its rates, and adds decay,
+        dephasing and readout error. The rates given here act on top of the calibration's.
 
         A rate is the probability of an error on the gate's qudits, which is also its process
         infidelity. It is a number, or a function of the operation. Virtual Z gates have no error.
         """
-        return DepolarizingNoise(one_qudit_error, two_qudit_error, self._virtual_z)
+        return DeviceNoise(one_qudit_error, two_qudit_error, self._virtual_z, self._calibration)
 
     def estimated_fidelity(
         self,
@@ -144,9 +179,9 @@ class Target(cirq.Device):
         one_qudit_error: ErrorRate = 0.0,
         two_qudit_error: ErrorRate = 0.0,
     ) -> float:
-        """The probability that no gate of a valid circuit fails, at the rates of `noise_model`."""
+        """The probability that a valid circuit runs without any of the errors of `noise_model`."""
         self.validate_circuit(circuit)
-        noise = DepolarizingNoise(one_qudit_error, two_qudit_error, self._virtual_z)
+        noise = DeviceNoise(one_qudit_error, two_qudit_error, self._virtual_z, self._calibration)
         return noise.success_probability(circuit)
 
     def _level_graph(self, qudit: cirq.Qid) -> LevelGraph | None:
@@ -156,7 +191,10 @@ class Target(cirq.Device):
             if key not in levels:
                 raise ValueError(f"level_graph names neither {qudit} nor its dimension.")
             levels = levels[key]
-        return None if levels is None else graphs.level_graph(levels, qudit.dimension)
+        if levels is None:
+            return None
+        graph = graphs.level_graph(levels, qudit.dimension)
+        return weighted_by_error(graph, self._calibration, qudit) if self._calibration else graph
 
     def _native(self, dims: Dims) -> Native | None:
         if dims not in self._natives:
@@ -223,7 +261,7 @@ class Target(cirq.Device):
             "virtual_z": self._virtual_z,
             "connectivity": self._couplings,
             "xy_only": self._xy_only,
-        }
+        } | ({"calibration": self._calibration} if self._calibration else {})
 
     def _value_equality_values_(self) -> Any:
         values = self._arguments().values()
