@@ -2,6 +2,7 @@
 
 from cirq_qudit_synth.devices.calibration import Calibration
 from cirq_qudit_synth.devices.pulse_tables import pulse_table
+from cirq_qudit_synth.devices.schedules import schedule
 from cirq_qudit_synth.devices.target import Target
 
-__all__ = ["Calibration", "Target", "pulse_table"]
+__all__ = ["Calibration", "Target", "pulse_table", "schedule"]

@@ -103,7 +103,7 @@ class Calibration:
     ) -> float:
         """How long a rotation takes, whose angle is π for a π pulse."""
         per_pi = self._of_pulse("pi_time", qudit, levels)
-        scaled = per_pi * abs(angle) / math.pi if per_pi else 0.0
+        scaled = abs(angle) / math.pi * per_pi if per_pi else 0.0
         return self._of_pulse("duration", qudit, levels) + scaled
 
     def entangler_error(self, first: cirq.Qid, second: cirq.Qid) -> float:
@@ -148,6 +148,9 @@ class Calibration:
         """The rate of each level. The coherence of two levels falls at the sum of theirs."""
         levels = range(qudit.dimension)
         return 1 / np.array([self._of_level("dephasing", qudit, k, math.inf) for k in levels])
+
+    def _gives(self, *fields: str) -> bool:
+        return any(field in fields for _, field in self._given)
 
     def _of_pulse(self, field: str, qudit: cirq.Qid, levels: Sequence[int] | None) -> float:
         pair = None if levels is None else tuple(sorted(levels))

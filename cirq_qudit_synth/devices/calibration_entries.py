@@ -18,6 +18,7 @@ from typing import Any, NamedTuple, TypeAlias
 import cirq
 
 from cirq_qudit_synth.devices.qudit_labels import QuditLabel, qudit_label
+from cirq_qudit_synth.gates.channels import as_probability
 from cirq_qudit_synth.linalg.validation import as_integer, as_real
 
 # The fields of each entry, under the values of its selectors; None where one is left out.
@@ -137,14 +138,6 @@ def _read_entry(
     if "decay_to" in values and values["decay_to"] == values.get("level"):
         raise ValueError(f"Level {values['level']} cannot decay to itself.")
     return tuple(values.pop(key, None) for key in selectors), values
-
-
-def as_probability(value: Any, name: str) -> float:
-    """`value` as a float from 0 to 1."""
-    probability = as_real(value, name)
-    if not 0 <= probability <= 1:
-        raise ValueError(f"{name} must be from 0 to 1, not {value}.")
-    return probability
 
 
 def _is_list(value: Any) -> bool:

@@ -25,7 +25,7 @@ def pulse_table(circuit: cirq.AbstractCircuit) -> pd.DataFrame:
     """
     circuit_qudits(circuit)
     rows = []
-    for order, operation in enumerate(_timeline(circuit)):
+    for order, operation in enumerate(ordered_operations(circuit)):
         bare = operation.without_classical_controls()
         gate = own_gate(bare)
         if isinstance(bare.untagged, cirq.CircuitOperation) or (
@@ -41,10 +41,11 @@ def pulse_table(circuit: cirq.AbstractCircuit) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["order", "qudit", "levels", "angle", "phase"])
 
 
-def _timeline(circuit: cirq.AbstractCircuit) -> Iterator[cirq.Operation]:
+def ordered_operations(circuit: cirq.AbstractCircuit) -> Iterator[cirq.Operation]:
+    """The operations that the `order` of a pulse counts."""
     for operation in circuit.all_operations():
         inner = operation.untagged
         if isinstance(inner, cirq.CircuitOperation) and not is_loop(inner):
-            yield from _timeline(inner.mapped_circuit())
+            yield from ordered_operations(inner.mapped_circuit())
         elif operation.qubits and not isinstance(own_gate(operation), cirq.IdentityGate):
             yield operation

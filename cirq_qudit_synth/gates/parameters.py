@@ -1,6 +1,8 @@
 """Angles that may be sympy expressions."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Callable, Iterable
+from fractions import Fraction
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,6 +14,9 @@ from cirq_qudit_synth.linalg.arrays import Array, Wires
 from cirq_qudit_synth.linalg.validation import as_real
 
 Parameter: TypeAlias = float | sympy.Expr
+
+_ROUNDING = 1e-12
+_LARGEST_DENOMINATOR = 32
 
 
 def as_parameter(value: Any, name: str) -> Parameter:
@@ -70,7 +75,52 @@ def _joined(values: Iterable[Any]) -> str:
 
 
 def short_text(value: Parameter, precision: int | None) -> str:
-    """A parameter as it is shown in a diagram."""
-    if isinstance(value, sympy.Expr):
-        return str(value.evalf(precision or 15) if value.has(sympy.Float) else value)
-    return f"{value + 0.0:.{precision or 15}g}"
+    """A parameter as it is shown in a diagram, without the traces of rounding."""
+    return _text(value, precision, _number_text)
+
+
+def angle_text(value: Parameter, precision: int | None) -> str:
+    """An angle as it is shown in a diagram: a multiple of π."""
+    return _text(value, precision, _multiple_of_pi)
+
+
+def _text(
+    value: Parameter, precision: int | None, constant_text: Callable[[float, int | None], str]
+) -> str:
+    if not isinstance(value, sympy.Expr):
+        return constant_text(value, precision)
+    constant, rest = value.as_independent(*value.free_symbols, as_Add=True)
+    terms = [_term_text(term, precision) for term in rest.as_ordered_terms() if term != 0]
+    terms.append(constant_text(float(constant), precision))
+    return " + ".join(term for term in terms if term != "0").replace("+ -", "- ") or "0"
+
+
+def _term_text(term: sympy.Expr, precision: int | None) -> str:
+    """A symbolic term. Its factor is a multiple of π only if that is a simple one."""
+    weight, symbolic = term.as_independent(*term.free_symbols, as_Add=False)
+    if not weight.is_real:
+        return str(term)
+    factor = _fraction_text(float(weight) / math.pi, "π") or _number_text(float(weight), precision)
+    name = str(symbolic.evalf(precision or 15) if symbolic.has(sympy.Float) else symbolic)
+    if symbolic.is_Add:
+        name = f"({name})"
+    return {"0": "0", "1": name, "-1": f"-{name}"}.get(factor, f"{factor}*{name}")
+
+
+def _number_text(value: float, precision: int | None) -> str:
+    return "0" if abs(value) < _ROUNDING else f"{value:.{precision or 15}g}"
+
+
+def _multiple_of_pi(angle: float, precision: int | None) -> str:
+    turns = angle / math.pi
+    return _fraction_text(turns, "π") or f"{_number_text(turns, precision)}π"
+
+
+def _fraction_text(value: float, unit: str) -> str | None:
+    """Such as "2π/3", if the value is a fraction with a small denominator."""
+    fraction = Fraction(value).limit_denominator(_LARGEST_DENOMINATOR)
+    if abs(fraction - value) >= _ROUNDING or abs(value) > _LARGEST_DENOMINATOR:
+        return None
+    top, bottom = fraction.as_integer_ratio()
+    text = {0: "0", 1: unit, -1: f"-{unit}"}.get(top, f"{top}{unit}")
+    return text if bottom == 1 else f"{text}/{bottom}"

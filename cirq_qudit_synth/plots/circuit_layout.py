@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import cirq
 import numpy as np
 
+from cirq_qudit_synth.gates.parameters import angle_text, short_text
 from cirq_qudit_synth.plots.style import printable
 
 GATE_HEIGHT = 0.62
@@ -132,7 +133,7 @@ def _texts(operation: cirq.Operation) -> list[str]:
     texts = ["U" if re.match(r"┌|\[\[", text) else text for text in info.wire_symbols[:count]]
     if info.exponent != 1:
         index = count - 1 if info.exponent_qubit_index is None else info.exponent_qubit_index
-        exponent = f"{info.exponent:.3g}" if isinstance(info.exponent, float) else info.exponent
+        exponent = info.exponent if isinstance(info.exponent, str) else short_text(info.exponent, 3)
         texts[index] = f"{'Z' if texts[index] == '@' else texts[index]}^{exponent}"
     return texts
 
@@ -141,7 +142,7 @@ def _phase_notes(operations: list[cirq.Operation]) -> list[str]:
     """Operations on no qudit are global phases, which have no wire to stand on."""
     known = [cirq.unitary(op).item() for op in operations if cirq.has_unitary(op)]
     notes = [printable(op) for op in operations if not cirq.has_unitary(op)][:3]
-    return [f"global phase {np.angle(np.prod(known)) / np.pi:.3g}π", *notes] if known else notes
+    return [f"global phase {angle_text(np.angle(np.prod(known)), 3)}", *notes] if known else notes
 
 
 def _folded(columns: list[Column], fold: int | None) -> list[list[Column]]:

@@ -11,7 +11,9 @@ import networkx as nx
 import numpy as np
 
 from cirq_qudit_synth.devices import Target
+from cirq_qudit_synth.devices.pulse_tables import ordered_operations
 from cirq_qudit_synth.gates import GivensGate
+from cirq_qudit_synth.gates.operations.wrappers import unrolled
 from cirq_qudit_synth.plots.style import (
     BLUE,
     GREY,
@@ -39,8 +41,8 @@ def plot_level_graph(
 ) -> Axes:
     """Draws levels as nodes and transitions as edges, thicker where more pulses use them.
 
-    Each edge lists its pulses by their order in time, or counts them if any edge has many. A
-    pulse on a transition that the graph lacks is drawn dashed in red.
+    Each edge lists its pulses by their `order` in `pulse_table`, or counts them if any edge has
+    many. A pulse on a transition that the graph lacks is drawn dashed in red.
 
     Args:
         level_graph: A `Target`, a preset's name, a list of level pairs or a networkx graph.
@@ -111,18 +113,14 @@ def _only_qudit(circuit: cirq.AbstractCircuit) -> cirq.Qid:
 
 
 def _pulses(circuit: cirq.AbstractCircuit, qudit: cirq.Qid | None) -> _Pulses:
-    """For each pair of levels, the numbers of its pulses among all those on the qudit."""
+    """For each pair of levels, the `order` of its pulses on the qudit."""
     if qudit not in circuit.all_qubits():
         raise ValueError(f"The circuit does not act on {qudit!r}.")
-    unrolled = cirq.unroll_circuit_op(circuit, deep=True, tags_to_check=None)
-    gates = [
-        operation.without_classical_controls().gate
-        for operation in unrolled.all_operations()
-        if operation.qubits == (qudit,)
-    ]
     pulses: _Pulses = collections.defaultdict(list)
-    for order, gate in enumerate((g for g in gates if isinstance(g, GivensGate)), start=1):
-        pulses[frozenset((gate.j, gate.k))].append(order)
+    for order, operation in enumerate(ordered_operations(circuit)):
+        for part in unrolled(cirq.Circuit(operation)) if qudit in operation.qubits else ():
+            if isinstance(part.gate, GivensGate) and part.qubits == (qudit,):
+                pulses[frozenset((part.gate.j, part.gate.k))].append(order)
     return pulses
 
 

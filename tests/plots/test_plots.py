@@ -9,13 +9,23 @@ import matplotlib.pyplot as plt
 import networkx as nx
 import numpy as np
 import pytest
+import sympy
 
 from cirq_qudit_synth import Target
+from cirq_qudit_synth.devices import schedule
 from cirq_qudit_synth.files import save
 from cirq_qudit_synth.gates import CIncGate, CSumGate, FourierGate, GivensGate, IncGate
-from cirq_qudit_synth.plots import plot_circuit, plot_histogram, plot_level_graph, plot_matrix
+from cirq_qudit_synth.gates.parameters import angle_text
+from cirq_qudit_synth.plots import (
+    plot_circuit,
+    plot_histogram,
+    plot_level_graph,
+    plot_matrix,
+    plot_schedule,
+)
 
 A, B, C = cirq.LineQid.range(3, dimension=3)
+THETA = sympy.Symbol("theta")
 RESULT = cirq.ResultDict(
     measurements={"m": np.array([[2, 1], [0, 2], [2, 1]]), "n": np.array([[0], [1], [1]])}
 )
@@ -99,7 +109,7 @@ def test_gates_do_not_overlap_and_their_text_fits():
 def test_notes_tell_what_is_not_drawn():
     circuit = cirq.Circuit([IncGate(3).on(A)] * 5, cirq.global_phase_operation(1j))
     shown = texts(plot_circuit(circuit, max_operations=2))
-    assert shown == [str(A), "X+1", "X+1", "global phase 0.5π, first 2 of 5 operations"]
+    assert shown == [str(A), "X+1", "X+1", "global phase π/2, first 2 of 5 operations"]
     assert texts(plot_circuit(cirq.Circuit())) == ["no qudits"]
 
 
@@ -132,7 +142,7 @@ def test_saving_a_picture_leaves_no_figure_open(tmp_path, name, start):
 def test_level_graph_lists_few_pulses_and_counts_many():
     line = nx.path_graph(3)
     few = plot_level_graph(line, pulses((0, 1), (2, 1), (1, 0)))
-    assert texts(few) == ["1, 3", "2", "|0⟩", "|1⟩", "|2⟩"]
+    assert texts(few) == ["0, 2", "1", "|0⟩", "|1⟩", "|2⟩"]
     assert few.get_title() == f"3 pulses on {A}"
     assert texts(plot_level_graph(line, pulses(*[(0, 1)] * 7)))[0] == "7×"
 
@@ -205,3 +215,32 @@ def test_bad_input_is_refused_before_a_figure_opens(call, message):
     with pytest.raises((TypeError, ValueError), match=message):
         call()
     assert plt.get_fignums() == []
+
+
+def test_a_timeline_has_a_box_for_each_operation():
+    times = {"pulses": {"pi_time": "2 us"}, "entanglers": {"duration": "3 us"}}
+    target = Target("csum", "line", calibration=times)
+    circuit = cirq.Circuit(GivensGate(3, 1, 2, np.pi / 2, 0).on(B), CSumGate(3).on(B, A))
+    ax = plot_schedule(schedule(circuit, target))
+    spans = {
+        boxes.get_label(): [tuple(path.get_extents().intervalx) for path in boxes.get_paths()]
+        for boxes in ax.collections[:2]
+    }
+    assert spans == {"pulse 1↔2": [(0, 2)], "entangler": [(2, 5), (2, 5)]}
+    assert (texts(ax), ax.get_xlabel()) == (["π", "csum", "csum"], "time (µs)")
+    assert tick_labels(ax.yaxis) == ["q(0)", "q(1)"]
+
+
+@pytest.mark.parametrize(
+    "angle, text",
+    [
+        (1.14e-17, "0"),
+        (-2 * np.pi / 3 + 1e-15, "-2π/3"),
+        (1.0, "0.318π"),
+        (-1.0 * THETA, "-theta"),
+        (0.5 * THETA - np.pi + 1e-17 * THETA**2, "0.5*theta - π"),
+        (2 * np.pi / 3 * THETA, "2π/3*theta"),
+    ],
+)
+def test_angles_are_multiples_of_pi(angle, text):
+    assert angle_text(angle, 3) == text
