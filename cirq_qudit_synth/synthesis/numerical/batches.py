@@ -10,6 +10,7 @@ from cirq_qudit_synth.ir.gate_list import Entangler, GateList
 from cirq_qudit_synth.linalg.arrays import Array, Dims, group_indices
 from cirq_qudit_synth.linalg.structure import operator_schmidt_values
 from cirq_qudit_synth.synthesis.numerical.ansatz import Link, Point, ansatz_for
+from cirq_qudit_synth.synthesis.numerical.memory import check_fit
 from cirq_qudit_synth.synthesis.numerical.search import Goal, Search, generic_count
 from cirq_qudit_synth.synthesis.numerical.workers import run_jobs
 from cirq_qudit_synth.synthesis.settings import Settings
@@ -24,8 +25,7 @@ def largest_fitted_size(settings: Settings | int) -> int:
     if isinstance(settings, int):
         settings = Settings(level=settings)
     own = {2: 16, 3: 36}.get(settings.level, 0)
-    chosen = getattr(settings, "max_fit_size", None)
-    return chosen if own and chosen is not None else own
+    return own if not own or settings.max_fit_size is None else settings.max_fit_size
 
 
 def is_fittable(dims: Dims, columns: int, settings: Settings | int) -> bool:
@@ -82,6 +82,7 @@ def fitted_lists(
     norm divided by √m. Every circuit is multiplied out before it is returned.
     """
     size, columns = targets.shape[1:]
+    check_fit(dims, columns)
     states = tuple(range(columns) if inputs is None else map(int, inputs))
     generic = generic_count(dims, links, columns, states)
     if generic is None:
