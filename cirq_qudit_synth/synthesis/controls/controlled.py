@@ -1,14 +1,26 @@
-"""A one-qudit diagonal gate of determinant one under any number of controls, with no ancilla."""
+"""A one-qudit diagonal gate of determinant one under any number of controls, with no ancilla.
+
+It is the commutator of a diagonal gate under some of the controls, with INC under the others. That
+acts only where both groups fire. The INC matters only where the first group fires, so those wires
+anchor a ladder for its controls, and the cost is linear.
+"""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from cirq_qudit_synth.ir.conditions import Condition, Control
-from cirq_qudit_synth.ir.gate_list import GateList, step_cost
+from cirq_qudit_synth.ir.gate_list import GateList
 from cirq_qudit_synth.linalg.arrays import Array, dagger, wrapped
 from cirq_qudit_synth.linalg.elementary import increment_basis, root_angles
+from cirq_qudit_synth.synthesis.controls.ancilla_ladder import (
+    Flags,
+    anonymous,
+    flags_of,
+    ladders,
+)
 from cirq_qudit_synth.synthesis.diagonals.walks import (
     Selector,
     add_closed_walk,
@@ -16,8 +28,17 @@ from cirq_qudit_synth.synthesis.diagonals.walks import (
     running_sum,
 )
 
-# With more controls than this, equal halves are as good as any split.
-_FEW_CONTROLS = 24
+# With more controls than this, the first group is either small or one half.
+_FEW_CONTROLS = 10
+_MOST_ANCHORS = 5
+
+
+class _Commutator(NamedTuple):
+    """The size of the first group, 0 meaning a walk, and which of `ladders` the second takes."""
+
+    cost: int
+    split: int = 0
+    ladder: int = 0
 
 
 def increment_form(angles: Array, tolerance: float) -> tuple[float, Array] | None:
@@ -39,42 +60,88 @@ def add_level_phase(gates: GateList, control: Control, angle: float | Array) -> 
     gates.phases(wire, np.multiply.outer(angle, fires))
 
 
+def without_turns(angles: Array, tolerance: float) -> Array:
+    """The same phases, with angles that sum to zero if the determinant is one."""
+    turns = angles.sum() - wrapped(angles.sum())
+    if abs(angles.sum() - turns) > tolerance:
+        return angles
+    return np.append(angles[:-1], angles[-1] - turns)
+
+
 def add_controlled_phases(
     gates: GateList, condition: Condition, target: int, angles: Array, tolerance: float
 ) -> None:
     """Adds diag(e^{i·angles}), of zero mean, on the target where the condition holds."""
     form = _single_step(condition, angles, tolerance)
-    if form is not None:
-        phase, basis = form
-        gates.local(target, dagger(basis))
-        gates.step(*condition[0], target)
-        gates.local(target, basis)
-        add_level_phase(gates, condition[0], phase)
+    if form is None:
+        add_rotation(gates, flags_of(condition, gates.dims), target, angles)
         return
-    split = _plan(_weights(condition, gates.dims))[1]
-    if not split:
-        table = np.zeros((*angles.shape[:-1], 2 ** len(condition), angles.shape[-1]))
-        table[..., 0, :] = angles
-        table = table.reshape(*angles.shape[:-1], *(2,) * len(condition), -1)
-        selectors = [Selector.of(wire, gates.dims[wire], [values]) for wire, values in condition]
-        add_closed_walk(gates, selectors, target, table)
-        return
-    # The commutator of a diagonal under one half and INC under the other needs both halves.
-    basis = increment_basis(gates.dims[target])
-    turn = root_angles(gates.dims[target])
-    for sign in (1, -1):
-        add_controlled_phases(gates, condition[split:], target, -sign * running_sum(angles), 0.0)
-        gates.local(target, dagger(basis))
-        add_controlled_phases(gates, condition[:split], target, sign * (turn - turn.mean()), 1e-14)
-        gates.local(target, basis)
+    phase, basis = form
+    gates.local(target, dagger(basis))
+    gates.step(*condition[0], target)
+    gates.local(target, basis)
+    add_level_phase(gates, condition[0], phase)
 
 
 def controlled_phases_cost(
     condition: Condition, dims: Sequence[int], angles: Array, tolerance: float
 ) -> int:
-    """The number of CINC that `add_controlled_phases` uses at most."""
-    weights = _weights(condition, dims)
-    return _plan(weights)[0] if _single_step(condition, angles, tolerance) is None else weights[0]
+    """The number of CINC that `add_controlled_phases` uses."""
+    closed = _single_step(condition, angles, tolerance) is None
+    return rotation_cost(flags_of(condition, dims), closed=closed)
+
+
+def add_rotation(
+    gates: GateList, flags: Flags, target: int, angles: Array, *, closed: bool = True
+) -> None:
+    """Adds diag(e^{i·angles}), of zero mean, on the target where all the `ranked` flags fire.
+
+    Unless `closed`, a shift of the target and a phase follow, which depend on the flags alone.
+    """
+    _, split, which = _cheapest_commutator(anonymous(flags), closed)
+    if closed and not split:
+        table = np.zeros((*angles.shape[:-1], 2 ** len(flags), angles.shape[-1]))
+        table[..., 0, :] = angles
+        table = table.reshape(*angles.shape[:-1], *(2,) * len(flags), -1)
+        add_closed_walk(gates, flag_selectors(flags), target, table)
+        return
+    ramp, shift = gates.blank(), gates.blank()
+    if split:
+        # Any shift that this leaves commutes with the INC, and is undone with the ramp.
+        add_rotation(ramp, flags[:split], target, -running_sum(angles), closed=False)
+    else:
+        ramp.phases(target, -running_sum(angles))
+    ladder = ladders(flags[split:], flags[:split])[which]
+    add_increment(shift, ladder.flags, target)
+    shift = ladder.around(shift)
+    for part in (ramp, shift, ramp.inverse()):
+        gates.extend(part)
+    if closed:
+        gates.extend(shift.inverse())
+
+
+def rotation_cost(flags: Flags, *, closed: bool = True) -> int:
+    """The number of CINC in `add_rotation`."""
+    return _cheapest_commutator(anonymous(flags), closed).cost
+
+
+def add_increment(gates: GateList, flags: Flags, target: int, *, closed: bool = True) -> None:
+    """Adds INC under the `ranked` flags, up to a phase that depends on the flags.
+
+    Unless `closed`, the phase depends on the target too.
+    """
+    if len(flags) == 1:
+        gates.step(flags[0].wire, flags[0].values, target)
+        return
+    basis, turn = increment_basis(gates.dims[target]), root_angles(gates.dims[target])
+    gates.local(target, dagger(basis))
+    add_rotation(gates, flags, target, turn - turn.mean(), closed=closed)
+    gates.local(target, basis)
+
+
+def flag_selectors(flags: Flags) -> list[Selector]:
+    """The flags in wire order, each with its firing levels as the first of two classes."""
+    return [Selector.of(wire, levels, [values]) for wire, values, levels in sorted(flags)]
 
 
 def _single_step(
@@ -83,18 +150,18 @@ def _single_step(
     return increment_form(angles, tolerance) if len(condition) == angles.ndim == 1 else None
 
 
-def _weights(condition: Condition, dims: Sequence[int]) -> tuple[int, ...]:
-    return tuple(step_cost(values, dims[wire]) for wire, values in condition)
-
-
-@cache
-def _plan(weights: tuple[int, ...]) -> tuple[int, int]:
-    """The least cost, and where to split the controls for it; 0 means a walk."""
-    if len(weights) > _FEW_CONTROLS:
-        half = len(weights) // 2
-        return 2 * _plan(weights[:half])[0] + 2 * _plan(weights[half:])[0], half
-    options = [(closed_walk_cost([(weight, weight) for weight in weights]), 0)]
-    for split in range(1, len(weights)):
-        shifting = weights[0] if split == 1 else _plan(weights[:split])[0]
-        options.append((2 * shifting + 2 * _plan(weights[split:])[0], split))
+@lru_cache(maxsize=4096)
+def _cheapest_commutator(flags: Flags, closed: bool) -> _Commutator:
+    count = len(flags)
+    if count == 1:
+        return _Commutator(flags[0].weight * (1 + closed))
+    options = [_Commutator(closed_walk_cost([(f.weight,) * 2 for f in flags]))] if closed else []
+    is_few = count <= _FEW_CONTROLS
+    for split in range(1, count) if is_few else {*range(1, _MOST_ANCHORS + 1), count // 2}:
+        ramps = 2 * rotation_cost(flags[:split], closed=False)
+        for which, ladder in enumerate(ladders(flags[split:], flags[:split])):
+            # This keeps the recursion shallow.
+            if is_few or 4 * len(ladder.flags) <= 3 * count:
+                shift = 2 * ladder.cost + rotation_cost(ladder.flags, closed=len(ladder.flags) > 1)
+                options.append(_Commutator(ramps + shift * (1 + closed), split, which))
     return min(options)

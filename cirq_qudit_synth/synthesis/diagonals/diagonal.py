@@ -1,28 +1,19 @@
 """Any diagonal gate, under any controls: at most (dⁿ - d)/(d - 1) CINC when it has none."""
 
-from collections.abc import Iterator, Sequence
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from cirq_qudit_synth.ir.conditions import ALWAYS, Condition
 from cirq_qudit_synth.ir.gate_list import GateList
 from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, wrapped
-from cirq_qudit_synth.synthesis.controls.ancilla_ladder import ladders
-from cirq_qudit_synth.synthesis.diagonals.phase_polynomial import (
-    PhasePolynomial,
-    Plan,
-    cheapest_plan,
-    joined,
-    plan_polynomial,
-)
+from cirq_qudit_synth.synthesis.controls.wide_terms import Workspace, plan_terms
+from cirq_qudit_synth.synthesis.diagonals.plans import Plan, cheapest_plan, finished
 from cirq_qudit_synth.synthesis.diagonals.walks import Selector, add_closed_walk, closed_walk_cost
 from cirq_qudit_synth.synthesis.papers.phase_context.blocks import add_jump
 from cirq_qudit_synth.synthesis.papers.phase_context.runs import Jump, find_jumps
 
 _FEW_TERMS = 256
-# A rung always pays while more than four controls are left, so shorter ladders need no plan.
-_LONGEST_LADDERS = 4
 
 
 def plan_diagonal(
@@ -31,10 +22,12 @@ def plan_diagonal(
     angles: Array,
     tolerance: float,
     conditions: Sequence[Condition] = ALWAYS,
+    price: Callable[[GateList], float] | None = None,
 ) -> Plan:
     """Plans the phases angles[x₁, …, x_n] where one of the disjoint `conditions` holds.
 
-    One more leading axis on `angles` holds the coefficients of `gates.variables`.
+    One more leading axis on `angles` holds the coefficients of `gates.variables`. With a
+    `price` other than the count of CINC, circuits of controlled reflections compete too.
     """
     plans = []
     controlled = tuple(conditions) != ALWAYS
@@ -43,15 +36,15 @@ def plan_diagonal(
     if controlled or len(wires) > 1:
         coefficients, references = _sparse_form(angles, len(wires), tolerance)
         if controlled or np.count_nonzero(coefficients) <= max(_FEW_TERMS, angles.size // 2):
-            polynomial = {
-                tuple(sorted(condition + term)): angle
-                for term, angle in _terms(coefficients, wires, references)
+            terms = list(_terms(coefficients, wires, references))
+            parts = [
+                {tuple(sorted(condition + term)): angle for term, angle in terms}
                 for condition in conditions
-            }
-            if () in polynomial:
-                polynomial[((wires[0], tuple(range(gates.dims[wires[0]]))),)] = polynomial.pop(())
-            plans[:0] = [plan_polynomial(polynomial, gates.dims, tolerance)]
-            plans += _plans_with_ancillas(gates, polynomial, tolerance)
+            ]
+            for part in parts:
+                if () in part:
+                    part[((wires[0], tuple(range(gates.dims[wires[0]]))),)] = part.pop(())
+            plans[:0] = [plan_terms(parts, Workspace(gates, wires, tolerance, price))]
     best = cheapest_plan(plans)
     if gates.clean and angles.ndim == len(wires) > 1:
         best = _plan_phase_context(gates, wires, angles, tolerance, conditions, best.cost) or best
@@ -133,30 +126,6 @@ def _terms(
         yield term, table[tuple(levels)]
 
 
-def _plans_with_ancillas(
-    gates: GateList, polynomial: PhasePolynomial, tolerance: float
-) -> Iterator[Plan]:
-    """Plans that first count the controls which all entangling terms share into ancillas."""
-    entangling = [set(term) for term in polynomial if len(term) > 1]
-    if not gates.clean or not entangling:
-        return
-    shared = set.intersection(*entangling)
-    for ladder, shorter in list(ladders(gates, tuple(sorted(shared))))[-_LONGEST_LADDERS:]:
-        reduced = {
-            tuple(sorted({*term, *shorter} - (shared - {*shorter})))
-            if len(term) > 1
-            else term: angle
-            for term, angle in polynomial.items()
-        }
-        yield joined(
-            [
-                Plan(ladder.count, [partial(GateList.extend, other=ladder)]),
-                plan_polynomial(reduced, gates.dims, tolerance),
-                Plan(ladder.count, [partial(_add_inverse, other=ladder)]),
-            ]
-        )
-
-
 def _plan_phase_context(
     gates: GateList,
     wires: Wires,
@@ -178,8 +147,4 @@ def _plan_phase_context(
         add_jump(blocks, wires, jump, conditions)
         if blocks.count >= to_beat:
             return None
-    return Plan(blocks.count, [partial(GateList.extend, other=blocks)])
-
-
-def _add_inverse(gates: GateList, other: GateList) -> None:
-    gates.extend(other.inverse())
+    return finished(blocks)

@@ -5,8 +5,7 @@ on it, whose mean passes to the wires that remain. Each choice is costed before 
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -18,7 +17,9 @@ from cirq_qudit_synth.linalg.arrays import Array, Dims, wrapped
 from cirq_qudit_synth.synthesis.controls.controlled import (
     add_controlled_phases,
     controlled_phases_cost,
+    without_turns,
 )
+from cirq_qudit_synth.synthesis.diagonals.plans import Plan, cheapest_plan, joined
 from cirq_qudit_synth.synthesis.diagonals.walks import Selector, add_closed_walk, closed_walk_cost
 
 # The angle of each term: a float, or a vector of coefficients of `GateList.variables`.
@@ -27,33 +28,6 @@ PhasePolynomial: TypeAlias = dict[Condition, Any]
 
 _PLANNING_BUDGET = 600
 _MANY_WIRES = 32
-
-
-@dataclass
-class Plan:
-    """Calls that add gates to a list, and the CINC that they will use."""
-
-    cost: int = 0
-    actions: list[Callable[[GateList], None]] = field(default_factory=list)
-
-    def run(self, gates: GateList) -> None:
-        """Adds the gates."""
-        for action in self.actions:
-            action(gates)
-
-
-def joined(plans: Iterable[Plan]) -> Plan:
-    """The plans, one after another."""
-    total = Plan()
-    for plan in plans:
-        total.cost += plan.cost
-        total.actions += plan.actions
-    return total
-
-
-def cheapest_plan(plans: Iterable[Plan]) -> Plan:
-    """The first of the plans with the fewest CINC."""
-    return min(plans, key=lambda plan: plan.cost)
 
 
 def plan_polynomial(polynomial: PhasePolynomial, dims: Dims, tolerance: float) -> Plan:
@@ -110,9 +84,8 @@ def _split_mean(angles: Array, tolerance: float) -> tuple[Array, Array]:
     """Zero-mean angles and their mean, which is zero whenever the determinant is one."""
     if angles.ndim == 1:
         angles = angles[0] + wrapped(angles - angles[0])
-        total = angles.sum()
-        if abs(wrapped(total)) <= tolerance and np.ptp(angles) > tolerance:
-            angles[-1] -= total - wrapped(total)
+        if np.ptp(angles) > tolerance:
+            angles = without_turns(angles, tolerance)
     mean = angles.mean(axis=-1)
     return angles - mean[..., None], wrapped(mean) if angles.ndim == 1 else mean
 

@@ -10,7 +10,7 @@ from cirq_qudit_synth.ir.conditions import Condition
 from cirq_qudit_synth.ir.gate_list import GateList, cheapest
 from cirq_qudit_synth.linalg.arrays import Wires, dagger
 from cirq_qudit_synth.linalg.elementary import increment, increment_basis, level_swap, root_angles
-from cirq_qudit_synth.synthesis.controls.ancilla_ladder import ladders
+from cirq_qudit_synth.synthesis.controls.ancilla_ladder import Flag, Rung
 from cirq_qudit_synth.synthesis.controls.controlled import add_controlled_phases, add_level_phase
 from cirq_qudit_synth.synthesis.papers.phase_context.entanglers import Increment, cascade, on_ladder
 from cirq_qudit_synth.synthesis.papers.phase_context.expansions import optimal_terms
@@ -46,9 +46,11 @@ def _lowered(like: GateList, steps: Sequence[Increment]) -> GateList:
     for controls, target, sign in steps:
         levels = gates.dims[target]
         if target != gates.clean[0]:
-            rung, ((_, (fired,)),) = next(ladders(GateList(gates.dims, (target,)), controls))
-            rung.local(target, level_swap(levels, 1, fired))
-            gates.extend(rung if sign > 0 else rung.inverse())
+            counted = tuple(Flag(wire, values, gates.dims[wire]) for wire, values in controls)
+            rung = Rung(Flag(target, (0,), levels), counted)
+            counting = rung.gates(gates)
+            counting.local(target, level_swap(levels, 1, *rung.flag.values))
+            gates.extend(counting if sign > 0 else counting.inverse())
         elif not controls:
             gates.local(target, increment(levels, sign))
         else:
