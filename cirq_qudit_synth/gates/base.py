@@ -14,6 +14,7 @@ import numpy as np
 import sympy
 
 from cirq_qudit_synth.gates.parameters import Parameter, as_parameter, source_text
+from cirq_qudit_synth.gates.qasm import qasm_statement
 from cirq_qudit_synth.ir.factors import Factor
 from cirq_qudit_synth.ir.simulation import apply_factors
 from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires
@@ -59,7 +60,9 @@ class QuditGate(cirq.Gate):
 
     def validate_args(self, qubits: Sequence[cirq.Qid]) -> None:
         # Cirq's general check is a quarter of the time that building a large circuit takes.
-        if len(qubits) != 1 or (qubits[0].dimension,) != self._shape:
+        shape = self._shape
+        is_single = len(qubits) == 1 and (qubits[0].dimension,) == shape
+        if not is_single and tuple([getattr(q, "dimension", 0) for q in qubits]) != shape:
             super().validate_args(qubits)
 
     def _has_unitary_(self) -> bool:
@@ -154,6 +157,9 @@ class QuditGate(cirq.Gate):
 
     def _circuit_diagram_info_(self, args: cirq.CircuitDiagramInfoArgs) -> cirq.CircuitDiagramInfo:
         return cirq.CircuitDiagramInfo(tuple(self._symbols(args.precision)))
+
+    def _qasm_(self, args: cirq.QasmArgs, qubits: Sequence[cirq.Qid]) -> str | None:
+        return qasm_statement(self, qubits, args)
 
     def __repr__(self) -> str:
         listed = ", ".join(f"{name}={source_text(v)}" for name, v in self._arguments().items())

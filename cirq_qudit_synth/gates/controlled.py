@@ -10,6 +10,7 @@ import numpy as np
 
 from cirq_qudit_synth.gates.base import NAMESPACE, QuditGate
 from cirq_qudit_synth.gates.decomposition import decompose_factors
+from cirq_qudit_synth.gates.qasm import qasm_statement
 from cirq_qudit_synth.ir.conditions import Condition
 from cirq_qudit_synth.ir.factors import Controlled
 from cirq_qudit_synth.linalg.arrays import Dims, Wires
@@ -46,6 +47,9 @@ class ControlledOperation(cirq.ControlledOperation):
         return decompose_factors(
             [Controlled(conditions, gate._factors_(wires[count:]))], self.qubits, context
         )
+
+    def _qasm_(self, args: cirq.QasmArgs) -> str | None:
+        return qasm_statement(self, self.qubits, args)
 
     @classmethod
     def _json_namespace_(cls) -> str:

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import cmath
-import copy
 import gc
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import NamedTuple
+from functools import lru_cache
 
 import cirq
 import numpy as np
 
+from cirq_qudit_synth.gates.base import QuditGate
 from cirq_qudit_synth.gates.matrix import DiagonalGate, UnitaryGate
 from cirq_qudit_synth.gates.one_qudit import GivensGate
 from cirq_qudit_synth.gates.parameters import expressions
@@ -25,6 +25,8 @@ from cirq_qudit_synth.ir.gate_list import (
     Kept,
     Pulse,
     VariablePhases,
+    tagged,
+    tags_of,
 )
 from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, wrapped
 from cirq_qudit_synth.passes.identities import without_identities
@@ -32,7 +34,7 @@ from cirq_qudit_synth.synthesis.settings import Settings
 
 _NO_PHASE = 1e-14
 _CHUNK = 20_000
-_ONE_QUDIT = (np.ndarray, Pulse, Frame)
+_cinc = lru_cache(maxsize=256)(CIncGate)
 
 
 @contextmanager
@@ -59,43 +61,14 @@ def circuit_on(qudits: Iterable[cirq.Qid], operations: cirq.OP_TREE) -> cirq.Cir
     return circuit
 
 
-class _Origin(NamedTuple):
-    # Holding the action keeps its id from being reused.
-    action: Action
-    gate: cirq.Gate | None
-    tags: tuple[Hashable, ...]
-
-
 class Wiring:
-    """The qudit on each wire, and where the actions on those wires came from.
+    """The qudit on each wire.
 
-    The label of `Kept` is its operation, and the label of an `Entangler` with a matrix is its gate.
+    The label of `Kept` is its operation, and that of any other action is its gate.
     """
 
     def __init__(self, qudits: Iterable[cirq.Qid]) -> None:
         self.qudits = list(qudits)
-        self._origins: dict[int, _Origin] = {}
-
-    def remember(
-        self, action: Action, gate: cirq.Gate | None, tags: Sequence[Hashable] = ()
-    ) -> None:
-        """Has this very object come out as `gate`, if given, and with `tags`."""
-        self._origins[id(action)] = _Origin(action, gate, tuple(tags))
-
-    def inherit_tags(self, gates: GateList, tags: Sequence[Hashable]) -> GateList:
-        """A copy whose gates carry `tags` until a pass merges them with others."""
-        tagged = gates.blank()
-        tagged.phase = gates.phase
-        for wires, action in gates:
-            duplicate = copy.copy(action)
-            self.remember(duplicate, None, tags)
-            tagged.append(wires, duplicate)
-        return tagged
-
-    def tags_of(self, action: Action) -> tuple[Hashable, ...]:
-        """The tags that an action will come out with."""
-        origin = self._origins.get(id(action))
-        return () if origin is None else origin.tags
 
     def operations(self, gates: GateList) -> list[cirq.Operation]:
         """The operations in time order, without one-qudit identities."""
@@ -124,28 +97,25 @@ class Wiring:
         if abs(phase) <= _NO_PHASE:
             return entries
         for index, (wires, action) in enumerate(entries):
-            origin = self._origins.get(id(action))
-            if isinstance(action, np.ndarray) and (origin is None or origin.gate is None):
-                entries[index] = wires, action * cmath.exp(1j * phase)
-                if origin is not None:
-                    self.remember(entries[index][1], None, origin.tags)
+            if isinstance(action, np.ndarray) and getattr(action, "label", None) is None:
+                entries[index] = wires, tagged(action * cmath.exp(1j * phase), tags_of(action))
                 return entries
         return [((), Kept(cirq.global_phase_operation(cmath.exp(1j * phase)))), *entries]
 
     def _operations(self, entries: Sequence[Entry]) -> list[cirq.Operation]:
-        qudits, origins = self.qudits, self._origins
-        singles = [((qudit.dimension,), (qudit,)) for qudit in qudits]
-        shared: dict[tuple[Wires, Action], cirq.Operation] = {}
+        singles = [((qudit.dimension,), (qudit,)) for qudit in self.qudits]
+        shared: dict[tuple[Wires, int], cirq.Operation] = {}
         operations: list[cirq.Operation] = []
         for wires, action in entries:
-            if not isinstance(action, _ONE_QUDIT):
-                if (operation := shared.get((wires, action))) is None:
-                    operation = shared[wires, action] = self._operation(wires, action)
-            elif origins and id(action) in origins:
-                operation = self._operation(wires, action)
-            else:
+            operation: cirq.Operation | None
+            if type(action) is np.ndarray:
                 shape, on = singles[wires[0]]
-                operation = cirq.GateOperation(_new_gate(action, shape), on)
+                operation = cirq.GateOperation(UnitaryGate._unchecked(action, shape), on)
+            elif type(action) is Frame or (type(action) is Pulse and not action.tags):
+                shape, on = singles[wires[0]]
+                operation = cirq.GateOperation(_gate(action, shape), on)
+            elif (operation := shared.get((wires, id(action)))) is None:
+                operation = shared[wires, id(action)] = self._operation(wires, action)
             operations.append(operation)
         return operations
 
@@ -153,20 +123,23 @@ class Wiring:
         if isinstance(action, Kept):
             return action.label
         qudits = [self.qudits[wire] for wire in wires]
-        shape = tuple(qudit.dimension for qudit in qudits)
-        _, gate, tags = self._origins.get(id(action), (action, None, ()))
-        return (_new_gate(action, shape) if gate is None else gate).on(*qudits).with_tags(*tags)
+        gate = getattr(action, "label", None)
+        if gate is None:
+            gate = _gate(action, tuple([qudit.dimension for qudit in qudits]))
+        is_ours = isinstance(gate, QuditGate)
+        operation = cirq.GateOperation(gate, qudits) if is_ours else gate.on(*qudits)
+        return operation.with_tags(*tags) if (tags := tags_of(action)) else operation
 
 
-def _new_gate(action: Array | Entangler | VariablePhases | Pulse | Frame, shape: Dims) -> cirq.Gate:
-    if isinstance(action, np.ndarray):
-        return UnitaryGate._unchecked(action, shape)
+def _gate(action: Array | Entangler | VariablePhases | Pulse | Frame, shape: Dims) -> cirq.Gate:
     if isinstance(action, Pulse):
-        return GivensGate._unchecked(shape, *action)
+        return GivensGate._unchecked(shape, action.j, action.k, action.theta, action.phi)
     if isinstance(action, Frame):
-        return DiagonalGate(action.angles, shape)
+        return DiagonalGate._unchecked(action.angles, shape)
+    if isinstance(action, np.ndarray):
+        return UnitaryGate._unchecked(np.asarray(action), shape)
     if isinstance(action, Entangler):
-        return CIncGate(*shape) if action.matrix is None else action.label
+        return _cinc(*shape)
     return DiagonalGate(expressions(action), shape)
 
 

@@ -81,6 +81,13 @@ class DiagonalGate(QuditGate):
             )
         self._angles = tuple(as_parameter(angle, "An angle") for angle in given.ravel().tolist())
 
+    @classmethod
+    def _unchecked(cls, angles: tuple[float, ...], qid_shape: Dims) -> DiagonalGate:
+        """The gate of angles that are known to be valid."""
+        gate = cls.__new__(cls)
+        gate._shape, gate._angles = qid_shape, angles
+        return gate
+
     @property
     def angles(self) -> tuple[Parameter, ...]:
         """The angle of each basis state, in radians."""

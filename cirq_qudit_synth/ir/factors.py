@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
+import scipy.sparse
 
 from cirq_qudit_synth.ir.conditions import Condition
 from cirq_qudit_synth.ir.gate_list import GateList
@@ -23,6 +24,14 @@ class Dense:
 
     wires: Wires
     matrix: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Sparse:
+    """A unitary of few entries, such as a permutation, that may be too large to make dense."""
+
+    wires: Wires
+    matrix: scipy.sparse.csc_array
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +89,9 @@ class Choice:
     options: Sequence[Sequence[Factor]]
 
 
-Factor: TypeAlias = Dense | Phases | Multiplexed | Lowered | Controlled | Conjugated | Choice
+Factor: TypeAlias = (
+    Dense | Sparse | Phases | Multiplexed | Lowered | Controlled | Conjugated | Choice
+)
 
 
 def when(wire: int, level: int, *body: Factor) -> Controlled:
@@ -97,6 +108,8 @@ def _inverse(factor: Factor) -> Factor:
     match factor:
         case Dense(wires, matrix):
             return Dense(wires, dagger(matrix))
+        case Sparse(wires, entries):
+            return Sparse(wires, entries.conj().T.tocsc())
         case Phases(wires, angles, variables):
             return Phases(wires, np.negative(angles), variables)
         case Multiplexed(selects, targets, blocks):

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import repeat
 from typing import Any, NamedTuple, TypeAlias
 
@@ -19,16 +19,33 @@ from cirq_qudit_synth.linalg.arrays import (
 )
 from cirq_qudit_synth.linalg.elementary import identity, increment, level_swap, negation
 
+Tags: TypeAlias = tuple[Hashable, ...]
+# Copying the rest of a list in bulk pays only beyond this length.
+_SHORT = 32
+
+
+class Labelled(np.ndarray):
+    """A one-qudit gate that knows its name and tags. What is computed from it knows neither."""
+
+    label: Any = None
+    tags: Tags = ()
+
+    def __array_wrap__(
+        self, array: Array, context: Any = None, return_scalar: bool = False, /
+    ) -> Any:  # type: ignore[override]
+        return array[()] if return_scalar else array
+
 
 @dataclass(frozen=True, eq=False)
 class Entangler:
     """A two-qudit gate: the canonical CINC, or with a `matrix` a device's own gate.
 
-    `label` belongs to the Cirq layers, and passes carry it along unread.
+    Labels and tags belong to the Cirq layers, and passes carry them along unread.
     """
 
     matrix: Array | None = None
     label: Any = None
+    tags: Tags = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +61,7 @@ class VariablePhases:
 
     variables: tuple[Any, ...]
     angles: Array
+    tags: Tags = ()
 
 
 class Pulse(NamedTuple):
@@ -53,6 +71,7 @@ class Pulse(NamedTuple):
     k: int
     theta: Any
     phi: Any
+    tags: Tags = ()
 
 
 class Frame(NamedTuple):
@@ -66,6 +85,27 @@ CINC = Entangler()
 # A bare array is a one-qudit gate.
 Action: TypeAlias = Array | Entangler | Kept | VariablePhases | Pulse | Frame
 Entry: TypeAlias = tuple[Wires, Action]
+
+
+def labelled(matrix: Array, label: Any, tags: Tags = ()) -> Labelled:
+    """A one-qudit gate that comes out as `label` and with `tags`, unless it merges."""
+    gate = matrix.view(Labelled)
+    gate.label, gate.tags = label, tags
+    return gate
+
+
+def tags_of(action: Action) -> Tags:
+    """The tags that an action will come out with."""
+    return getattr(action, "tags", ())
+
+
+def tagged(action: Action, tags: Tags) -> Action:
+    """The action with these tags."""
+    if isinstance(action, np.ndarray):
+        return labelled(action, getattr(action, "label", None), tags)
+    if isinstance(action, Entangler | VariablePhases):
+        return replace(action, tags=tags)
+    return action._replace(tags=tags) if isinstance(action, Pulse) else action
 
 
 class GateList:
@@ -109,6 +149,22 @@ class GateList:
         other._entries, other.count, other.phase = entries, self.count, self.phase + phase
         return other
 
+    def with_tags(self, tags: Tags) -> GateList:
+        """The list with tags that its gates carry until a pass merges them with others."""
+        if not tags:
+            return self
+        other = self.blank()
+        other.phase = self.phase
+        for wires, action in self:
+            other.append(wires, tagged(action, tags))
+        return other
+
+    def on(self, wires: Sequence[int], dims: Iterable[int]) -> GateList:
+        """The list on other wires of dimensions `dims`, its wire i landing on `wires[i]`."""
+        other = GateList(dims)
+        other.extend(self, wires)
+        return other
+
     def dims_of(self, wires: Iterable[int]) -> tuple[int, ...]:
         """The dimensions of some wires."""
         return tuple(self.dims[wire] for wire in wires)
@@ -138,14 +194,23 @@ class GateList:
 
     def append(self, wires: Wires, action: Action) -> None:
         """Adds any entry."""
-        if isinstance(action, np.ndarray):
-            self.local(wires[0], action)
-            return
-        for wire in wires:
-            if wire in self._pending:
-                self._entries.append(((wire,), self._pending.pop(wire)))
-        self._entries.append((wires, action))
-        self.count += isinstance(action, Entangler)
+        self.append_all(((wires, action),))
+
+    def append_all(self, entries: Iterable[Entry]) -> None:
+        """Adds entries in time order."""
+        mine, pending, count = self._entries, self._pending, 0
+        for entry in entries:
+            wires, action = entry
+            if isinstance(action, np.ndarray):
+                earlier = pending.get(wires[0])
+                pending[wires[0]] = action if earlier is None else action @ earlier
+                continue
+            for wire in wires:
+                if wire in pending:
+                    mine.append(((wire,), pending.pop(wire)))
+            mine.append(entry)
+            count += type(action) is Entangler
+        self.count += count
 
     def seal(self) -> None:
         """Keeps the one-qudit gates so far from merging with later ones, as level 0 wants."""
@@ -170,28 +235,39 @@ class GateList:
             for wire, involution in frame:
                 self.local(wire, involution)
 
+    def entries_on(self, wires: Sequence[int]) -> list[Entry]:
+        """The entries, with wire i landing on `wires[i]`."""
+        if len(self.dims) == 2 <= len(wires):
+            a, b = wires[0], wires[1]
+            moved = {(0,): (a,), (1,): (b,), (0, 1): (a, b), (1, 0): (b, a)}
+        else:
+            olds = {old for old, _ in self._entries}
+            moved = {old: tuple([wires[w] for w in old]) for old in olds}
+        entries = [(moved[old], action) for old, action in self._entries]
+        for wire, matrix in self._pending.items():
+            entries.append(((wires[wire],), matrix))
+        return entries
+
     def extend(self, other: GateList, wires: Sequence[int] | None = None) -> None:
         """Adds a whole list, its wire i landing on `wires[i]`."""
-        entries, pending = other._entries, other._pending
-        if wires is not None and any(new != old for old, new in enumerate(wires)):
-            moved = {old: tuple([wires[w] for w in old]) for old in {old for old, _ in entries}}
-            entries = [(moved[old], action) for old, action in entries]
-            pending = {wires[wire]: matrix for wire, matrix in pending.items()}
-        count = self.count + other.count
+        entries = list(other) if wires is None else other.entries_on(wires)
+        self.phase = self.phase + other.phase
+        if len(entries) <= _SHORT:
+            self.append_all(entries)
+            return
+        count, body = self.count + other.count, len(other._entries)
         # Only gates up to the first entangler of each open wire can merge; the rest are copied.
         open_wires = self._pending.keys() & (range(len(other.dims)) if wires is None else wires)
-        done = 0
-        for done, (touched, action) in enumerate(entries, 1):  # noqa: B007
-            self.append(touched, action)
+        head = 0
+        for head, (touched, action) in enumerate(entries[:body], 1):  # noqa: B007
             if not isinstance(action, np.ndarray):
                 open_wires.difference_update(touched)
                 if not open_wires:
                     break
-        self._entries += entries[done:]
-        for wire, matrix in pending.items():
-            self.local(wire, matrix)
+        self.append_all(entries[:head])
+        self._entries += entries[head:body]
+        self.append_all(entries[body:])
         self.count = count
-        self.phase = self.phase + other.phase
 
     def inverse(self) -> GateList:
         """The inverse of a list of one-qudit gates and CINC, with as many CINC."""
@@ -201,7 +277,7 @@ class GateList:
             if isinstance(action, np.ndarray):
                 result.local(wires[0], dagger(action))
             elif isinstance(action, VariablePhases):
-                result.append(wires, VariablePhases(action.variables, -action.angles))
+                result.append(wires, replace(action, angles=-action.angles))
             else:
                 assert isinstance(action, Entangler) and action.matrix is None
                 result.step(wires[0], (self.dims[wires[0]] - 1,), wires[1], -1)

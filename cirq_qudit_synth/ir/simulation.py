@@ -14,6 +14,7 @@ from cirq_qudit_synth.ir.factors import (
     Lowered,
     Multiplexed,
     Phases,
+    Sparse,
     inverse_factors,
 )
 from cirq_qudit_synth.linalg.arrays import Array, Wires
@@ -23,9 +24,9 @@ def apply_factors(factors: Sequence[Factor], tensor: Array) -> None:
     """Changes `tensor`, whose first axes are the wires, in place. There must be no variables."""
     for factor in factors:
         match factor:
-            case Dense(wires, matrix):
+            case Dense(wires, matrix) | Sparse(wires, matrix):
                 view = _in_front(tensor, wires)
-                view[...] = (matrix @ view.reshape(len(matrix), -1)).reshape(view.shape)
+                view[...] = (matrix @ view.reshape(matrix.shape[0], -1)).reshape(view.shape)
             case Phases(wires, angles):
                 _in_front(tensor, wires).T[...] *= np.exp(1j * angles).T
             case Multiplexed(selects, targets, blocks):

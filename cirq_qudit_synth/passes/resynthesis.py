@@ -39,7 +39,7 @@ def resynthesize(gates: GateList, settings: Settings, coupling: Coupling) -> Gat
     """One level's work: runs on two wires, then on more, as far as the level fits them."""
     smallest = sorted(gates.dims)
     for width in range(2, len(smallest) + 1):
-        largest = _largest_run(width, settings.level)
+        largest = _largest_run(width, settings)
         if math.prod(smallest[:width]) > largest:
             break
         gates = _resynthesize_width(gates, width, largest, settings, coupling)
@@ -48,7 +48,7 @@ def resynthesize(gates: GateList, settings: Settings, coupling: Coupling) -> Gat
 
 def approximate(gates: GateList, settings: Settings, coupling: Coupling) -> GateList:
     """Shortens runs at a total process infidelity of at most `settings.max_infidelity`."""
-    largest = largest_fitted_size(settings.level)
+    largest = largest_fitted_size(settings)
     entries = list(gates)
     runs = find_runs(entries, lambda wires: math.prod(gates.dims_of(wires)) <= largest)
     # Normalised Frobenius distances add at worst, so equal shares keep the total.
@@ -63,10 +63,11 @@ def distance_for(infidelity: float) -> float:
     return math.sqrt(2 * infidelity / (1 + math.sqrt(1 - infidelity)))
 
 
-def _largest_run(width: int, level: int) -> int:
+def _largest_run(width: int, settings: Settings) -> int:
+    fitted = largest_fitted_size(settings)
     if width == 2:
-        return LARGEST_PAIR
-    return _LARGEST_TRIPLE if width == level == 3 else largest_fitted_size(level)
+        return max(LARGEST_PAIR, fitted)
+    return max(_LARGEST_TRIPLE, fitted) if width == settings.level == 3 else fitted
 
 
 def _resynthesize_width(
@@ -158,7 +159,7 @@ def _exact_lists(
             found[index] = adapted
             goals[index] = goals[index]._replace(limit=adapted.count)
     uses_cinc = links[0][1].matrix is None
-    if math.prod(dims) > largest_fitted_size(settings.level) or (is_pair_of_qubits and uses_cinc):
+    if math.prod(dims) > largest_fitted_size(settings) or (is_pair_of_qubits and uses_cinc):
         return found
     for index, goal in enumerate(goals):
         # Below the generic count fits seldom beat a short closed form, or guess a wide layout.

@@ -15,6 +15,8 @@ from cirq_qudit_synth.ir.gate_list import GateList
 
 DEFAULT_ATOL = 1e-9
 DEFAULT_MAX_OPERATIONS = 5_000_000
+# A dense matrix of this size takes a gibibyte.
+LARGEST_DENSE = 8192
 _NOISE_FLOOR = 1e-13
 
 
@@ -57,6 +59,11 @@ class Settings:
                 f"{job} is predicted to take {operations:,} operations, more than "
                 f"max_operations={self.max_operations:,}. Pass a larger max_operations to go on."
             )
+
+    def check_dense(self, size: int, subject: str) -> None:
+        """Refuses to form a dense matrix too large to search, unless it could be synthesised."""
+        if size > LARGEST_DENSE:
+            self.check_size(size * size, f"{subject} needs a dense {size:,} × {size:,} matrix, and")
 
     def progress_bar(self, description: str, total: int, unit: str) -> tqdm:
         """A bar for one stage of work, to be used in a `with` statement."""

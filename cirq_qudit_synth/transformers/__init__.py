@@ -18,12 +18,9 @@ from cirq_qudit_synth.transformers.passes import (
     merge_one_qudit_gates,
     resynthesize_runs,
 )
+from cirq_qudit_synth.transformers.preparation import synthesize_isometry, synthesize_state
 from cirq_qudit_synth.transformers.routing import RoutedCircuit, route
-from cirq_qudit_synth.transformers.synthesize import (
-    synthesize_isometry,
-    synthesize_state,
-    synthesize_unitary,
-)
+from cirq_qudit_synth.transformers.synthesize import synthesize_unitary
 from cirq_qudit_synth.transformers.transpilation import decompose_operation, transpile
 
 __all__ = [

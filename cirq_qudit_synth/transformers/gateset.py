@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from functools import partial
 from typing import Any
 
 import cirq
@@ -15,7 +16,7 @@ from cirq_qudit_synth.gates.serialization import register_json
 from cirq_qudit_synth.synthesis.settings import DEFAULT_ATOL, DEFAULT_MAX_OPERATIONS
 from cirq_qudit_synth.transformers.methods import SynthesisMethod
 from cirq_qudit_synth.transformers.options import checked_options
-from cirq_qudit_synth.transformers.transpilation import transpile
+from cirq_qudit_synth.transformers.transpilation import transpile, transpiled
 
 
 class CIncTargetGateset(cirq.CompilationTargetGateset):
@@ -23,6 +24,7 @@ class CIncTargetGateset(cirq.CompilationTargetGateset):
 
     `cirq.optimize_for_target_gateset` with it does what `transpile` does with the same options.
     `progress` and `executor` do not change the result, and are not part of its value or its JSON.
+    A pickle leaves out the `executor`.
     """
 
     def __init__(
@@ -70,8 +72,17 @@ class CIncTargetGateset(cirq.CompilationTargetGateset):
             "max_fit_size": options.settings.max_fit_size,
             "input_levels": options.input_levels,
         }
-        self._transpile = cirq.create_transformer_with_kwargs(
-            transpile, progress=progress, executor=executor, **self._value
+
+    def _transpile(
+        self, circuit: cirq.AbstractCircuit, *, context: cirq.TransformerContext | None = None
+    ) -> cirq.Circuit:
+        settings = self._options.settings
+        return transpile(
+            circuit,
+            context=context,
+            progress=settings.progress,
+            executor=settings.executor,
+            **self._value,
         )
 
     @property
@@ -93,7 +104,8 @@ class CIncTargetGateset(cirq.CompilationTargetGateset):
         """One operation as gates of the set."""
         if self._validate_operation(op):
             return NotImplemented
-        return list(self._transpile(cirq.Circuit(op)).all_operations())
+        # A single operation may stand anywhere, so nothing is known of its input.
+        return list(transpiled(cirq.Circuit(op), self._options.for_part()).all_operations())
 
     def _validate_operation(self, op: cirq.Operation) -> bool:
         if isinstance(op.untagged, cirq.CircuitOperation) and self._options.target is None:
@@ -108,7 +120,10 @@ class CIncTargetGateset(cirq.CompilationTargetGateset):
         return self._validate_operation(item)
 
     def _value_equality_values_(self) -> Any:
-        return tuple(self._value.items())
+        return tuple(tuple(v.items()) if isinstance(v, dict) else v for v in self._value.values())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(type(self), progress=self._options.settings.progress, **self._value), ()
 
     def __repr__(self) -> str:
         listed = ", ".join(f"{name}={value!r}" for name, value in self._value.items())
@@ -119,10 +134,16 @@ class CIncTargetGateset(cirq.CompilationTargetGateset):
         return NAMESPACE
 
     def _json_dict_(self) -> dict[str, Any]:
-        return dict(self._value)
+        fields = dict(self._value)
+        if isinstance(fields["input_levels"], dict):
+            # JSON keys can only be text.
+            fields["input_levels"] = {"items": list(fields["input_levels"].items())}
+        return fields
 
     @classmethod
     def _from_json_dict_(cls, cirq_type: str = "", **fields: Any) -> CIncTargetGateset:  # type: ignore[override]
+        if isinstance(fields.get("input_levels"), dict):
+            fields["input_levels"] = dict(fields["input_levels"]["items"])
         return cls(**fields)
 
 

@@ -48,6 +48,11 @@ class Options:
         return self.target._broken_rule(operation) is None
 
     @property
+    def fit_level(self) -> int:
+        """The level at which runs are resynthesised; below 2 they are not."""
+        return self.method.fit_levels[self.settings.level]
+
+    @property
     def is_automatic(self) -> bool:
         """Whether the method may choose any construction."""
         return self.method in (AUTO, NUMERICAL)
@@ -71,9 +76,15 @@ class Options:
             usable = [q for q in borrowed if self.target is None or self.target._has_qudit(q)]
             yield replace(self, ancillas=(*self.ancillas, *(q for q in usable if q not in taken)))
 
-    def exact(self) -> Options:
-        """The options for a part that is compiled alone, and so has no share of the infidelity."""
-        return replace(self, settings=replace(self.settings, max_infidelity=0.0))
+    def for_part(self) -> Options:
+        """The options for a part that is compiled alone: exactly, and for every input."""
+        return replace(self, settings=replace(self.settings, max_infidelity=0.0), input_levels=None)
+
+    @property
+    def is_on_device(self) -> bool:
+        """Whether the target has another entangler than CINC, or couples only some pairs."""
+        target = self.target
+        return target is not None and (target.entangler != "cinc" or target._couplings is not None)
 
 
 def checked_options(

@@ -6,8 +6,9 @@ it does not understand.
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
@@ -18,20 +19,18 @@ import numpy as np
 from cirq_qudit_synth.gates import CIncGate
 from cirq_qudit_synth.gates.operations.classification import (
     own_gate,
-    passes_through,
-    split_controls,
 )
-from cirq_qudit_synth.linalg.arrays import distance_from_phase
-from cirq_qudit_synth.passes.cancellation import cancel_steps
+from cirq_qudit_synth.ir.gate_list import GateList, Kept
+from cirq_qudit_synth.ir.steps import Block, Step
+from cirq_qudit_synth.linalg.arrays import Wires, distance_from_phase
 from cirq_qudit_synth.passes.resynthesis import LARGEST_PAIR
 from cirq_qudit_synth.synthesis.settings import DEFAULT_ATOL, DEFAULT_MAX_OPERATIONS
 from cirq_qudit_synth.transformers.methods import SynthesisMethod
-from cirq_qudit_synth.transformers.options import checked_options
-from cirq_qudit_synth.transformers.pipeline.compilation import Compilation
-from cirq_qudit_synth.transformers.pipeline.diagonal_merging import merged_diagonals
-from cirq_qudit_synth.transformers.pipeline.operation_cache import OperationCache
-from cirq_qudit_synth.transformers.reading.factors import SMALL_MATRIX
-from cirq_qudit_synth.transformers.transpilation import rewritten
+from cirq_qudit_synth.transformers.options import Options, checked_options
+from cirq_qudit_synth.transformers.pipeline import lowering, optimization
+from cirq_qudit_synth.transformers.pipeline.job import Job, Stage
+from cirq_qudit_synth.transformers.pipeline.stages import stages
+from cirq_qudit_synth.transformers.transpilation import transpiled
 
 _ROUNDING = 2e-14
 
@@ -59,7 +58,9 @@ def lower_operations(
     options = replace(
         options, settings=replace(options.settings, level=min(options.settings.level, 1))
     )
-    return rewritten(circuit, options, lambda c: c.lower(circuit.all_operations(), plain=True))
+    return transpiled(
+        circuit, options, lambda _: (lowering.read, lowering.compile_nested, lowering.lower)
+    )
 
 
 @cirq.transformer(add_deep_support=True)
@@ -67,9 +68,7 @@ def merge_one_qudit_gates(
     circuit: cirq.AbstractCircuit, *, context: cirq.TransformerContext | None = None
 ) -> cirq.Circuit:
     """Multiplies adjacent one-qudit unitaries into one `UnitaryGate`."""
-    return rewritten(
-        circuit, checked_options(context=context), lambda c: c.read(circuit.all_operations())
-    )
+    return _after(circuit, checked_options(context=context), _take_elementary)
 
 
 @cirq.transformer(add_deep_support=True)
@@ -80,25 +79,18 @@ def drop_identities(
 
     A qudit that would be left empty keeps an identity, so the circuit's matrix keeps its size.
     """
-    options = checked_options(context=context)
 
-    def work(compilation: Compilation) -> None:
-        for operation in circuit.all_operations():
-            if not options.ignores(operation):
-                if isinstance(own_gate(operation), cirq.IdentityGate):
-                    continue
-                if _is_small_unitary(operation, SMALL_MATRIX):
-                    matrix = cirq.unitary(operation)
-                    if (
-                        abs(matrix.item(0) - matrix.item(-1))
-                        <= _ROUNDING
-                        >= distance_from_phase(matrix)
-                    ):
-                        compilation.gates.phase += float(np.angle(matrix.item(0)))
-                        continue
-            compilation.keep(operation)
+    def drop(job: Job) -> None:
+        kept = []
+        for step in job.steps:
+            matrix = step.block.matrix
+            if matrix is not None and distance_from_phase(matrix) <= _ROUNDING:
+                job.gates.phase += float(np.angle(matrix.item(0)))
+            elif step.block.is_kept or type(own_gate(step.block.label)) is not cirq.IdentityGate:
+                kept.append(step)
+        job.steps = kept
 
-    return rewritten(circuit, options, work)
+    return _after(circuit, checked_options(context=context), drop, _keep_steps)
 
 
 @cirq.transformer(add_deep_support=True)
@@ -109,13 +101,11 @@ def cancel_cincs(
 
     It sees through any one-qudit changes of basis. Other `CIncGate`s are made canonical first.
     """
-    options = checked_options(context=context)
 
-    def work(compilation: Compilation) -> None:
-        compilation.read(circuit.all_operations(), lambda op: isinstance(own_gate(op), CIncGate))
-        compilation.gates = cancel_steps(compilation.gates, options.settings.tolerance)
+    def take_cincs(job: Job) -> None:
+        _take_elementary(job, lambda block: isinstance(own_gate(block.label), CIncGate))
 
-    return rewritten(circuit, options, work)
+    return _after(circuit, checked_options(context=context), take_cincs, optimization.cancel)
 
 
 @cirq.transformer(add_deep_support=True)
@@ -126,14 +116,7 @@ def merge_diagonals(
 
     They commute past each other and past controls to meet.
     """
-    options = checked_options(context=context)
-
-    def work(compilation: Compilation) -> None:
-        cache = OperationCache(options.settings, ())
-        for operation in merged_diagonals(circuit.all_operations(), options, cache):
-            compilation.keep(operation)
-
-    return rewritten(circuit, options, work)
+    return _after(circuit, checked_options(context=context), lowering.merge_diagonals, _keep_steps)
 
 
 @cirq.transformer(add_deep_support=True)
@@ -167,33 +150,78 @@ def resynthesize_runs(
             f"Runs are resynthesised at optimization_level 2 or 3, not {optimization_level}."
         )
 
-    def opens(operation: cirq.Operation) -> bool:
-        return len(operation.qubits) <= optimization_level and _is_small_unitary(
-            operation, LARGEST_PAIR
+    def take_small_gates(job: Job) -> None:
+        _take_elementary(
+            job,
+            lambda block: (
+                len(block.dims) <= optimization_level
+                and math.prod(block.dims) <= LARGEST_PAIR
+                and cirq.has_unitary(block.label)
+            ),
         )
 
-    def work(compilation: Compilation) -> None:
-        compilation.read(circuit.all_operations(), opens)
-        compilation.optimize()
-
-    return rewritten(circuit, options, work)
+    listed = stages(options)
+    return _after(circuit, options, take_small_gates, *listed[listed.index(lowering.lower) + 1 :])
 
 
 def level_passes(optimization_level: int = 2) -> list[cirq.TRANSFORMER]:
-    """The passes of a level, in order. `transpile` does their work without circuits in between."""
-    level = checked_options(optimization_level=optimization_level).settings.level
+    """The stages of a level as passes. `transpile` does their work without circuits in between."""
+    options = checked_options(optimization_level=optimization_level)
+    level, listed = options.settings.level, stages(options)
     if level == 0:
         return [cirq.create_transformer_with_kwargs(lower_operations, optimization_level=0)]
-    passes: list[Any] = [merge_diagonals, lower_operations, merge_one_qudit_gates, cancel_cincs]
-    if level > 1:
-        passes.append(
-            cirq.create_transformer_with_kwargs(resynthesize_runs, optimization_level=level)
-        )
-    return [*passes, drop_identities]
+    resynthesis = cirq.create_transformer_with_kwargs(resynthesize_runs, optimization_level=level)
+    named: dict[Stage, list[Any]] = {
+        lowering.read: [],
+        lowering.compile_nested: [],
+        lowering.merge_diagonals: [merge_diagonals],
+        lowering.lower: [lower_operations, merge_one_qudit_gates],
+        optimization.cancel: [cancel_cincs],
+        optimization.fit_small_runs: [resynthesis],
+        optimization.fit_large_runs: [],
+    }
+    on_steps = listed[: listed.index(lowering.lower)]
+    passes = (named.get(s, [_as_pass(s, options, s in on_steps)]) for s in listed)
+    return [*itertools.chain.from_iterable(passes), drop_identities]
 
 
-def _is_small_unitary(operation: cirq.Operation, largest: int) -> bool:
-    is_gate = own_gate(operation) is not None or split_controls(operation) is not None
-    if not is_gate or math.prod(cirq.qid_shape(operation)) > largest or passes_through(operation):
-        return False
-    return cirq.has_unitary(operation)
+def _as_pass(stage: Stage, options: Options, is_on_steps: bool) -> cirq.TRANSFORMER:
+    def run(
+        circuit: cirq.AbstractCircuit, *, context: cirq.TransformerContext | None = None
+    ) -> cirq.Circuit:
+        order = (stage, _keep_steps) if is_on_steps else (_take_elementary, stage)
+        return _after(circuit, replace(options, context=context or options.context), *order)
+
+    run.__name__, run.__doc__ = stage.__name__, stage.__doc__
+    return cirq.transformer(run, add_deep_support=True)
+
+
+def _after(circuit: cirq.AbstractCircuit, options: Options, *chosen: Stage) -> cirq.Circuit:
+    """The circuit after some stages. The logger sees the pass, and not the stages within it."""
+    silent = cirq.TransformerContext(tags_to_ignore=options.context.tags_to_ignore)
+    return transpiled(
+        circuit, replace(options, context=silent), lambda _: (lowering.read_unopened, *chosen)
+    )
+
+
+def _take_elementary(job: Job, opens: Callable[[Block], bool] = lambda _: False) -> None:
+    """Takes CINC and one-qudit gates as they are. Others are lowered if `opens`, or else kept."""
+
+    def add(job: Job, gates: GateList, step: Step, idle: Wires) -> None:
+        if (not step.wires and step.block.matrix is not None) or opens(step.block):
+            lowering.closed_form(job, gates, step, ())
+        else:
+            gates.append(step.wires, Kept(job.operation(step)))
+
+    job.gates, job.steps = lowering.lowered(job, add), []
+
+
+def _keep_steps(job: Job) -> None:
+    """Takes the steps as the operations that they are, or else in closed form."""
+    for step in job.steps:
+        block = step.block
+        if block.label is None and (block.describe is not None or not step.wires):
+            lowering.closed_form(job, job.gates, step, ())
+        else:
+            job.gates.append(step.wires, Kept(job.operation(step)))
+    job.steps = []

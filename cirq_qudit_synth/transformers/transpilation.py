@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from typing import Any
 
@@ -14,8 +14,8 @@ from cirq_qudit_synth.gates.operations.qudits import check_qudits, circuit_qudit
 from cirq_qudit_synth.synthesis.settings import DEFAULT_ATOL, DEFAULT_MAX_OPERATIONS
 from cirq_qudit_synth.transformers.methods import SynthesisMethod
 from cirq_qudit_synth.transformers.options import Options, checked_options
-from cirq_qudit_synth.transformers.pipeline.compilation import Compilation
-from cirq_qudit_synth.transformers.pipeline.device import new_compilation
+from cirq_qudit_synth.transformers.pipeline.job import Job, Plan
+from cirq_qudit_synth.transformers.pipeline.stages import stages
 
 
 @cirq.transformer
@@ -76,26 +76,17 @@ def transpile(
     return transpiled(circuit, options)
 
 
-def transpiled(circuit: cirq.AbstractCircuit, options: Options) -> cirq.Circuit:
-    """`transpile` with checked options."""
-
-    def work(compilation: Compilation) -> None:
-        compilation.lower(circuit.all_operations())
-        compilation.optimize()
-
-    return rewritten(circuit, options, work)
-
-
-def rewritten(
-    circuit: cirq.AbstractCircuit, options: Options, work: Callable[[Compilation], None]
+def transpiled(
+    circuit: cirq.AbstractCircuit, options: Options, plan: Plan = stages
 ) -> cirq.Circuit:
-    """The circuit that `work` leaves in a compilation on the qudits of `circuit`."""
+    """The circuit after the stages that `plan` chooses for the checked options."""
     qudits = circuit_qudits(circuit)
-    widest = max((op.qubits for op in circuit.all_operations()), key=len, default=())
+    widest: Sequence[cirq.Qid] = ()
+    if options.qubit_manager is not None:
+        widest = max((op.qubits for op in circuit.all_operations()), key=len, default=())
     with options.running(widest, qudits) as running:
-        compilation = new_compilation(qudits, running)
-        work(compilation)
-        return compilation.circuit().with_tags(*circuit.tags)
+        job = Job(qudits, running, plan, circuit.all_operations()).run()
+        return job.circuit().with_tags(*circuit.tags)
 
 
 def decompose_operation(
@@ -113,7 +104,5 @@ def decompose_operation(
     with checked_options(optimization_level=1, qubit_manager=manager).running(
         operation.qubits
     ) as options:
-        compilation = Compilation(operation.qubits, options)
-        compilation.lower([operation])
-        compilation.optimize()
-        return compilation.wiring.operations(compilation.gates)
+        job = Job(operation.qubits, options, stages, [operation]).run()
+        return job.wiring.operations(job.gates)

@@ -41,7 +41,7 @@ def circuit_qudits(circuit: Any) -> list[cirq.Qid]:
     """The sorted qudits of a circuit."""
     if not isinstance(circuit, cirq.AbstractCircuit):
         raise TypeError(f"Expected a cirq.Circuit, not {type(circuit).__name__}.")
-    qudits = sorted({qudit for operation in circuit.all_operations() for qudit in operation.qubits})
+    qudits = sorted(circuit.all_qubits())
     check_qudits(qudits)
     return qudits
 

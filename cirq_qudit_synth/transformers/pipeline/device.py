@@ -1,40 +1,34 @@
-"""A compilation for a target: closed forms, then coupled pairs, the entangler, fits and pulses."""
+"""The stages that keep to a target's entangler and couplings.
+
+Steps are placed one by one, which keeps the device's own gates. From level 1 on they are also
+lowered together and placed at once, which cancels across steps. The cheaper list wins.
+"""
 
 from __future__ import annotations
 
-import copy
 import itertools
 import math
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import cached_property
-from typing import NamedTuple
 
 import cirq
 import networkx as nx
 
 from cirq_qudit_synth.devices.entanglers import entangler_action, is_entangler
 from cirq_qudit_synth.devices.target import Target
-from cirq_qudit_synth.gates.operations.classification import is_bare_matrix, own_gate
-from cirq_qudit_synth.ir.gate_list import Action, GateList, cheapest
+from cirq_qudit_synth.gates.operations.classification import own_gate
+from cirq_qudit_synth.ir.gate_list import Action, GateList, cheapest, tagged, tags_of
+from cirq_qudit_synth.ir.steps import Block, Step
 from cirq_qudit_synth.linalg.arrays import Array, Wires
 from cirq_qudit_synth.linalg.factorizations import complete_isometry
 from cirq_qudit_synth.passes.cancellation import cancel_steps
-from cirq_qudit_synth.passes.entanglers.conversion import Converter
 from cirq_qudit_synth.passes.routing.dense import coupled_shannon_lists, state_path
 from cirq_qudit_synth.passes.routing.device import Device
+from cirq_qudit_synth.synthesis.settings import Settings
 from cirq_qudit_synth.synthesis.states.collapse import state_list
 from cirq_qudit_synth.synthesis.unitaries.shannon import shannon_cost
-from cirq_qudit_synth.transformers.methods import SynthesisRequest
-from cirq_qudit_synth.transformers.options import Options
-from cirq_qudit_synth.transformers.pipeline.compilation import Compilation
-from cirq_qudit_synth.transformers.pipeline.diagonal_merging import merged_diagonals
-from cirq_qudit_synth.transformers.pipeline.operation_cache import operation_key
-from cirq_qudit_synth.transformers.pipeline.optimization import optimized
-from cirq_qudit_synth.transformers.pipeline.pulses import as_pulses
-from cirq_qudit_synth.transformers.reading.expansion import expanded
-from cirq_qudit_synth.transformers.reading.factors import matrix_of
-from cirq_qudit_synth.transformers.reading.measurements import measurements_last
+from cirq_qudit_synth.transformers.pipeline.job import Job
+from cirq_qudit_synth.transformers.pipeline.lowering import lowered
 
 # Up to this size generic constructions always compete with one that found structure.
 _TRY_EVERYTHING = 36
@@ -42,218 +36,142 @@ _TRY_EVERYTHING = 36
 _DETOUR = 1000
 
 
-def new_compilation(qudits: Sequence[cirq.Qid], options: Options) -> Compilation:
-    """A compilation on some qudits, for the options' target if they have one."""
-    if options.target is None:
-        return Compilation(qudits, options)
-    if options.target.entangler == "cinc" and options.target._couplings is None:
-        return PulseCompilation(qudits, options, options.target)
-    return DeviceCompilation(qudits, options, options.target, [*qudits, *options.ancillas])
-
-
-class PulseCompilation(Compilation):
-    """Turns one-qudit gates into a target's pulses when operations are asked for."""
-
-    def __init__(self, qudits: Sequence[cirq.Qid], options: Options, target: Target) -> None:
-        super().__init__(qudits, options)
-        self._target = target
-        for qudit in self.wiring.qudits:
-            target._level_graph(qudit)
-
-    def _inner(self, qudits: Sequence[cirq.Qid]) -> Compilation:
-        return PulseCompilation(qudits, self.options.exact(), self._target)
-
-    def _final_gates(self) -> GateList:
-        return as_pulses(self.gates, self.wiring, self._target, self.options.settings)
-
-
-class _Way(NamedTuple):
-    """A list of CINC on a job's own wires, and what it becomes on the device."""
-
-    closed_form: GateList
-    placed: GateList
-
-
-class DeviceCompilation(PulseCompilation):
-    """Also keeps to the target's entangler and couplings. Paths prefer the `home` qudits."""
-
-    def __init__(
-        self, qudits: Sequence[cirq.Qid], options: Options, target: Target, home: Sequence[cirq.Qid]
-    ) -> None:
-        super().__init__(qudits, options, target)
-        self._home = home
-        self._converter = Converter(target._native, options.settings)
-        self._ways: dict[tuple[Hashable, Wires], _Way] = {}
-        self._places_each = True
-        self._device = self._device_on(())
-
-    def lower(self, operations: Iterable[cirq.Operation], *, plain: bool = False) -> None:
-        """Places operation by operation; from level 1 on also all at once, and keeps the cheaper.
-
-        Only the first keeps the device's own gates, and only the second cancels across operations.
-        """
-        listed = measurements_last(list(expanded(operations, self.options)))
-        self._device = self._device_on(qudit for operation in listed for qudit in operation.qubits)
-        settings, whole = self.options.settings, self.gates
-        if not settings.level:
-            self._lower_all(listed, plain)
-            return
-        self.gates = one_by_one = whole.blank()
-        self._lower_all(listed, plain)
-        self.gates, self._places_each = whole.blank(), False
-        self._lower_all(merged_diagonals(listed, self.options, self._cache), plain)
-        cancelled = cancel_steps(self.gates, settings.tolerance)
-        whole.extend(cheapest([one_by_one, self._device.placed(cancelled, self._with_shared_tags)]))
-        self.gates, self._places_each = whole, True
-
-    def solve(self, request: SynthesisRequest) -> None:
-        """Adds the method's circuit, or another for the same columns that suits the device more."""
-        wires = self._wires_for(request.qudits)
-        self.gates.extend(self._best_for(request, self._device, wires + self._ancillas))
-
-    def solve_and_fit(self, request: SynthesisRequest, options: Options) -> None:
-        """Columns are fitted only if their qudits are connected among themselves."""
-        wires = self._wires_for(request.qudits)
-        block = self._device.restricted(wires)
-        if block.is_connected():
-            gates = self._best_for(request, block, tuple(range(len(wires))))
-            self.gates.extend(optimized(gates, options, request.columns, block), wires)
-        else:
-            gates = self._best_for(request, self._device, wires)
-            self.gates.extend(optimized(gates, options, None, self._device))
-
-    def optimize(self) -> None:
-        """Runs the level's passes, with fits in the device's entangler."""
-        self.gates = optimized(self.gates, self.options, None, self._device)
-
-    def _device_on(self, qudits: Iterable[cirq.Qid]) -> Device:
-        """The device, once these qudits and all that a path might pass through have wires."""
-        target, known = self._target, self.wiring.qudits
-        self._wires_for(qudits)
-        for qudit in known:
-            if not target._has_qudit(qudit):
-                raise ValueError(
-                    f"The target has no qudit {qudit!r}. `route` places a circuit on its qudits."
-                )
-        pairs: Iterable[tuple[cirq.Qid, cirq.Qid]] | None = None
-        if target._couplings is not None:
-            self._wires_for(target._graph)
-            pairs = target._graph.edges
-        elif not isinstance(target.entangler, str):
-            dims = {*cirq.qid_shape(target.entangler), *cirq.qid_shape([*known, *self._home])}
-            if len(dims) > 1:
-                self._wires_for(self._home)
-                pairs = itertools.combinations(known, 2)
-        graph = None
-        if pairs is not None:
-            graph, home = nx.empty_graph(len(known)), set(self._home)
-            for pair in filter(target._fits, pairs):
-                length = 1 + (pair[0].dimension != pair[1].dimension)
-                graph.add_edge(
-                    *self._wires_for(pair), weight=length + _DETOUR * len(set(pair) - home)
-                )
-        return Device(self.gates.dims, graph, self._converter, self.options.settings, known)
-
-    def _inner(self, qudits: Sequence[cirq.Qid]) -> Compilation:
-        inner = DeviceCompilation(qudits, self.options.exact(), self._target, self._home)
-        inner._converter = self._converter
-        return inner
-
-    def _add_elementary(self, operation: cirq.Operation, wires: Wires) -> bool:
-        gate = own_gate(operation)
-        if len(wires) != 2 or not self._places_each:
-            return super()._add_elementary(operation, wires)
-        is_native = is_entangler(gate, self._target.entangler) and self._device.couples(*wires)
-        if gate is None or not is_native or cirq.is_parameterized(gate):
-            return False
-        native = self._target._native(cirq.qid_shape(gate))
-        is_usual = native is not None and gate == native.entangler.label
-        action = native.entangler if native and is_usual else entangler_action(gate)
-        if operation.tags:
-            action = copy.copy(action)
-            self.wiring.remember(action, None, operation.tags)
-        self.gates.append(wires, action)
-        return True
-
-    def _add_closed_form(self, operation: cirq.Operation, wires: Wires) -> None:
-        key = operation_key(operation), wires
-        if key not in self._ways:
-            is_dense = len(wires) > 2 and is_bare_matrix(own_gate(operation))
-            self._ways[key] = self._best_way(
-                lambda compilation: compilation._closed_form(operation),
-                matrix_of(operation, self.options.settings) if is_dense else None,
-                self._device,
-                wires + self._ancillas,
-                len(wires),
+def connect(job: Job) -> None:
+    """Finds the couplings, and gives wires to all qudits that a path might pass through."""
+    target, known = job.options.target, job.wiring.qudits
+    assert target is not None and job.forms.converter is not None
+    for qudit in known:
+        if not target._has_qudit(qudit):
+            raise ValueError(
+                f"The target has no qudit {qudit!r}. `route` places a circuit on its qudits."
             )
-        if self._places_each:
-            self._add_list(operation, self._ways[key].placed, None)
-        else:
-            self._add_list(operation, self._ways[key].closed_form, wires + self._ancillas)
-
-    def _best_for(self, request: SynthesisRequest, device: Device, wires: Wires) -> GateList:
-        def build(compilation: Compilation) -> GateList:
-            return compilation.synthesize(replace(request, settings=compilation.options.settings))
-
-        return self._best_way(build, request.columns, device, wires, len(request.qudits)).placed
-
-    @cached_property
-    def _level_zero(self) -> Compilation:
-        settings = replace(self.options.settings, level=0)
-        return Compilation((), replace(self.options, settings=settings, target=None))
-
-    def _best_way(
-        self,
-        build: Callable[[Compilation], GateList],
-        columns: Array | None,
-        device: Device,
-        wires: Wires,
-        width: int,
-    ) -> _Way:
-        """The cheapest on the device of the closed forms for a job on the first `width` wires.
-
-        Those of level 0 compete too, since fewer CINC may still be more entanglers.
-        """
-
-        def placed(closed_form: GateList) -> _Way:
-            gates = GateList(device.dims)
-            gates.extend(closed_form, wires)
-            return _Way(closed_form, device.placed(gates))
-
-        settings, block = self.options.settings, device.restricted(wires[:width])
-        ways = [placed(first := build(self))]
-        if settings.level and (cancelled := cancel_steps(first, settings.tolerance)) is not first:
-            ways.append(placed(cancelled))
-        size, generic = math.prod(block.dims), shannon_cost(block.dims)
-        is_state = columns is not None and columns.shape[1] == 1
-        tries_generic = ways[0].placed.count > 1 and (
-            size <= _TRY_EVERYTHING or 4 * ways[0].placed.count > generic
-        )
-        levels: list[Compilation] = [self]
-        may_differ = not is_state and (size <= _TRY_EVERYTHING or first.count != generic)
-        if settings.level and tries_generic and may_differ:
-            levels.append(self._level_zero)
-            ways.append(placed(build(self._level_zero)))
-        if columns is not None and (is_state or tries_generic):
-            for compilation in levels:
-                ways += map(placed, _along_graph(columns, block, compilation.options))
-        return min(ways, key=lambda way: way.placed.count)
-
-    def _with_shared_tags(self, replaced: list[Action], gates: GateList) -> GateList:
-        first, *others = map(self.wiring.tags_of, replaced)
-        tags = [tag for tag in first if all(tag in other for other in others)]
-        return self.wiring.inherit_tags(gates, tags) if tags else gates
+    pairs: Iterable[tuple[cirq.Qid, cirq.Qid]] | None = None
+    if target._couplings is not None:
+        # Columns can be fitted only on their own wires, which serve if they are connected.
+        is_alone = job.columns is not None and nx.is_connected(target._graph.subgraph(known))
+        graph = target._graph.subgraph(known) if is_alone else target._graph
+        job.wires_for(graph)
+        pairs = graph.edges
+    elif not isinstance(target.entangler, str):
+        dims = {*cirq.qid_shape(target.entangler), *cirq.qid_shape([*known, *job.home])}
+        if len(dims) > 1:
+            pairs = list(itertools.combinations(known, 2))
+            if job.columns is None or not _connects(known, filter(target._fits, pairs)):
+                job.wires_for(job.home)
+                pairs = itertools.combinations(known, 2)
+    graph = None
+    if pairs is not None:
+        graph, home = nx.empty_graph(len(known)), set(job.home)
+        for pair in filter(target._fits, pairs):
+            length = 1 + (pair[0].dimension != pair[1].dimension)
+            graph.add_edge(*job.wires_for(pair), weight=length + _DETOUR * len(set(pair) - home))
+    if len(known) > len(job.given):
+        job.columns = None
+    job.gates = GateList(job.dims)
+    job.coupling = Device(job.dims, graph, job.forms.converter, job.options.settings, known)
 
 
-def _along_graph(columns: Array, block: Device, options: Options) -> Iterator[GateList]:
-    """The construction that follows the block's graph, if that matters and the method allows."""
-    graph, dims, settings = block.graph, block.dims, options.settings
+def place_each(job: Job) -> None:
+    """Makes the rival list, in which each step has its cheapest form on the device."""
+    device, target = _device(job), job.options.target
+    assert target is not None
+    job.forms.prepare(step.block for step in job.steps)
+    natives: dict[Block, Action | None] = {}
+    placed: dict[tuple[Block, Wires], GateList] = {}
+
+    def add(job: Job, gates: GateList, step: Step, idle: Wires) -> None:
+        wires, block, tags = step
+        if block not in natives:
+            natives[block] = _native_action(block, target)
+        if (action := natives[block]) is not None and device.couples(*wires):
+            gates.append(wires, tagged(action, tags) if tags else action)
+            return
+        used = wires + job.ancillas + idle
+        # Where all pairs are coupled, the result depends on the dimensions alone.
+        is_free = device.graph is None or (len(used) == 2 and device.couples(*used))
+        key = block, gates.dims_of(idle) if is_free else (-1, *used)
+        if key not in placed:
+            local = replace(device, graph=None).restricted(used) if is_free else device
+            placed[key] = _best_way(job, block, local, tuple(range(len(used))) if is_free else used)
+        gates.extend(placed[key].with_tags(tags), used if is_free else None)
+
+    job.rival = lowered(job, add, keeps_cinc=False)
+    if len(job.steps) == 1 or not job.options.settings.level:
+        # Nothing can cancel across steps, so there is no second list.
+        job.steps, job.gates, job.rival = [], job.rival, None
+
+
+def place_all(job: Job) -> None:
+    """Puts the list of CINC on the device, and takes the rival list if that is no dearer."""
+    if job.rival is not None:
+        job.gates = cheapest([job.rival, _device(job).placed(job.gates, _with_shared_tags)])
+        job.rival = None
+
+
+def _connects(qudits: Iterable[cirq.Qid], pairs: Iterable[tuple[cirq.Qid, cirq.Qid]]) -> bool:
+    graph = nx.empty_graph(qudits)
+    graph.add_edges_from(pairs)
+    return bool(nx.is_connected(graph))
+
+
+def _device(job: Job) -> Device:
+    assert isinstance(job.coupling, Device)
+    return job.coupling
+
+
+def _native_action(block: Block, target: Target) -> Action | None:
+    """The entry for a block that is the device's own gate."""
+    gate = own_gate(block.label) if block.label is not None and len(block.dims) == 2 else None
+    if gate is None or not is_entangler(gate, target.entangler) or cirq.is_parameterized(gate):
+        return None
+    native = target._native(block.dims)
+    is_usual = native is not None and gate == native.entangler.label
+    return native.entangler if native and is_usual else entangler_action(gate)
+
+
+def _best_way(job: Job, block: Block, device: Device, wires: Wires) -> GateList:
+    """The cheapest on the device of the closed forms for a block on the first of `wires`.
+
+    For a bare matrix those of level 0 compete too, since fewer CINC may still be more entanglers.
+    """
+
+    def placed(closed_form: GateList) -> GateList:
+        return device.placed(closed_form.on(wires, device.dims))
+
+    settings, width = job.forms.settings, len(block.dims)
+    idle = wires[width + len(job.ancillas) :]
+    first = job.forms.gates(block, tuple(device.dims[wire] for wire in idle))
+    ways = [placed(first)]
+    if settings.level and width > 2:
+        cancelled = cancel_steps(first, settings.tolerance)
+        ways += [] if cancelled is first else [placed(cancelled)]
+    if block.task is None or block.matrix is None:
+        return cheapest(ways)
+    size, generic = math.prod(block.dims), shannon_cost(block.dims)
+    is_state = block.matrix.shape[1] == 1
+    tries_generic = ways[0].count > 1 and (size <= _TRY_EVERYTHING or 4 * ways[0].count > generic)
+    levels = [settings]
+    may_differ = not is_state and (size <= _TRY_EVERYTHING or first.count != generic)
+    if settings.level and tries_generic and may_differ:
+        levels.append(replace(settings, level=0))
+        ways.append(placed(job.forms.by_method(block, levels[-1])))
+    if job.options.is_own and (is_state or tries_generic):
+        own = device.restricted(wires[:width])
+        ways += [placed(way) for each in levels for way in _along_graph(block.matrix, own, each)]
+    return cheapest(ways)
+
+
+def _along_graph(columns: Array, block: Device, settings: Settings) -> Iterator[GateList]:
+    """The construction that follows the block's graph, if that matters."""
+    graph, dims = block.graph, block.dims
     if graph is None or not block.is_connected() or len(dims) < 3 or nx.density(graph) == 1:
         return
-    if options.is_own:
-        if columns.shape[1] == 1:
-            yield state_list(columns[:, 0], dims, settings, state_path(dims, graph))
-        else:
-            yield from coupled_shannon_lists(
-                complete_isometry(columns)[None], dims, graph, settings
-            )
+    if columns.shape[1] == 1:
+        yield state_list(columns[:, 0], dims, settings, state_path(dims, graph))
+    else:
+        yield from coupled_shannon_lists(complete_isometry(columns)[None], dims, graph, settings)
+
+
+def _with_shared_tags(replaced: list[Action], gates: GateList) -> GateList:
+    first, *others = map(tags_of, replaced)
+    return gates.with_tags(tuple(tag for tag in first if all(tag in other for other in others)))

@@ -1,41 +1,44 @@
-"""What each optimisation level does to a gate list."""
+"""The stages that shorten a gate list. Each starts from the last one's result and is no dearer."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 
-from cirq_qudit_synth.ir.gate_list import GateList
-from cirq_qudit_synth.linalg.arrays import Array
 from cirq_qudit_synth.passes.cancellation import cancel_steps
 from cirq_qudit_synth.passes.column_fits import fitted_columns, resynthesize_columns
-from cirq_qudit_synth.passes.coupling import Coupling
 from cirq_qudit_synth.passes.resynthesis import approximate, distance_for, resynthesize
-from cirq_qudit_synth.transformers.options import Options
+from cirq_qudit_synth.transformers.pipeline.job import Job
 
 
-def optimized(
-    gates: GateList,
-    options: Options,
-    columns: Array | None = None,
-    coupling: Coupling | None = None,
-) -> GateList:
-    """Each level starts from the result of the one before, so it is never dearer.
+def cancel(job: Job) -> None:
+    """Commutes CINC towards each other, and merges those that meet."""
+    job.gates = cancel_steps(job.gates, job.options.settings.tolerance)
 
-    With `columns`, only the list's first columns matter, and these are what they must be.
-    """
-    settings, coupling = options.settings, coupling or Coupling()
-    if settings.level:
-        gates = cancel_steps(gates, settings.tolerance)
-    fit_level = options.method.fit_levels[settings.level]
-    for level in range(2, fit_level + 1):
-        at_level = replace(settings, level=level)
-        if columns is None:
-            gates = resynthesize(gates, at_level, coupling)
-        else:
-            gates = resynthesize_columns(gates, columns, at_level, coupling)
-    if not settings.max_infidelity:
-        return gates
-    settings = replace(settings, level=fit_level)
-    if columns is None:
-        return approximate(gates, settings, coupling)
-    return fitted_columns(gates, columns, settings, coupling, distance_for(settings.max_infidelity))
+
+def fit_small_runs(job: Job) -> None:
+    """Level 2: replaces runs of gates by closed forms and fits that are cheaper."""
+    _resynthesize(job, 2)
+
+
+def fit_large_runs(job: Job) -> None:
+    """Level 3: the same with larger runs and a harder search."""
+    _resynthesize(job, 3)
+
+
+def spend_infidelity(job: Job) -> None:
+    """Trades `max_infidelity` for fewer entanglers."""
+    settings = replace(job.forms.settings, level=job.options.fit_level)
+    settings = replace(settings, max_infidelity=job.options.settings.max_infidelity)
+    if job.columns is None:
+        job.gates = approximate(job.gates, settings, job.coupling)
+    else:
+        distance = distance_for(settings.max_infidelity)
+        job.gates = fitted_columns(job.gates, job.columns, settings, job.coupling, distance)
+
+
+def _resynthesize(job: Job, level: int) -> None:
+    settings = replace(job.forms.settings, level=level)
+    if job.columns is None:
+        job.gates = resynthesize(job.gates, settings, job.coupling)
+    else:
+        job.gates = resynthesize_columns(job.gates, job.columns, settings, job.coupling)

@@ -3,37 +3,37 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from typing import Any
 
 import cirq
 import sympy
 
-from cirq_qudit_synth.devices.target import Target
-from cirq_qudit_synth.gates.emission import Wiring
 from cirq_qudit_synth.gates.parameters import Parameter, expressions
 from cirq_qudit_synth.ir.gate_list import (
     Action,
     Entry,
-    GateList,
     Kept,
     Pulse,
     VariablePhases,
+    tagged,
+    tags_of,
 )
 from cirq_qudit_synth.passes.pulses.frames import Drive, pulsed
 from cirq_qudit_synth.passes.pulses.level_graph import LevelGraph
-from cirq_qudit_synth.synthesis.settings import Settings
+from cirq_qudit_synth.transformers.pipeline.job import Job
 
 
-def as_pulses(gates: GateList, wiring: Wiring, target: Target, settings: Settings) -> GateList:
-    """An equal list in which the pulses carry the tags of their gates."""
-    graphs = [target._level_graph(qudit) for qudit in wiring.qudits]
+def make_pulses(job: Job) -> None:
+    """Turns one-qudit gates into pulses, which carry the tags of their gates."""
+    gates, target, settings = job.gates, job.options.target, job.options.settings
+    assert target is not None
+    graphs = [target._level_graph(qudit) for qudit in job.wiring.qudits]
     if not any(graphs):
-        return gates
+        return
 
-    def pass_tags(gate: Action, pulses: Sequence[Action]) -> None:
-        if tags := wiring.tags_of(gate):
-            for pulse in pulses:
-                wiring.remember(pulse, None, tags)
+    def pass_tags(gate: Action, pulses: Any) -> None:
+        if tags := tags_of(gate):
+            pulses[:] = [tagged(pulse, tags) for pulse in pulses]
 
     entries: list[Entry] = []
     phases: list[Parameter] = []
@@ -50,9 +50,8 @@ def as_pulses(gates: GateList, wiring: Wiring, target: Target, settings: Setting
         entries.insert(0, ((), Kept(cirq.global_phase_operation(sympy.exp(sympy.I * phase)))))
     drive = Drive(graphs, target.virtual_z, target.xy_only)
     tolerance = settings.shared_by(len(entries) + 1).tolerance
-    result = pulsed(gates.with_entries(entries, 0.0), drive, tolerance, pass_tags)
-    settings.check_size(len(result), "The circuit of pulses")
-    return result
+    job.gates = pulsed(gates.with_entries(entries, 0.0), drive, tolerance, pass_tags)
+    settings.check_size(len(job.gates), "The circuit of pulses")
 
 
 def _symbolic_pulses(

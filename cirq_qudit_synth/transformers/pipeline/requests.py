@@ -1,8 +1,9 @@
-"""The checks before and after a synthesis method runs."""
+"""Runs a synthesis method, with the checks before and after."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -14,6 +15,7 @@ from cirq_qudit_synth.linalg.arrays import Dims, complex_normal, with_clean_anci
 from cirq_qudit_synth.synthesis.states.isometries import isometry_cost
 from cirq_qudit_synth.synthesis.unitaries.shannon import shannon_cost
 from cirq_qudit_synth.transformers.methods import SynthesisRequest
+from cirq_qudit_synth.transformers.methods.default import AUTO
 from cirq_qudit_synth.transformers.options import Options
 
 _PROBES = 2
@@ -32,6 +34,31 @@ def check_job_size(task: str, dims: Dims, columns: int, options: Options) -> Non
     )
 
 
+def solved(request: SynthesisRequest, options: Options) -> GateList:
+    """The method's circuit, as a list on the request's qudits and then its ancillas."""
+    method = options.method
+    method.check(request.task, request.dims)
+    result = method.synthesize(request)
+    if isinstance(result, GateList):
+        return result
+    return verified(method_operations(method.name, result, request), request, options)
+
+
+def verified(
+    operations: Sequence[cirq.Operation], request: SynthesisRequest, options: Options
+) -> GateList:
+    """The closed form of a method's operations, which must solve the request."""
+    # Jobs run methods, so their modules import this one.
+    from cirq_qudit_synth.transformers.pipeline.job import Job
+    from cirq_qudit_synth.transformers.pipeline.lowering import lower, read
+
+    # The method has had its turn with the ancillas, which its operations may hold dirty.
+    plain = Options(request.settings, AUTO, qubit_manager=options.qubit_manager)
+    job = Job([*request.qudits, *request.ancillas], plain, lambda _: (read, lower), operations)
+    _check_method_output(options.method.name, job.run().gates, request)
+    return job.gates
+
+
 def method_operations(name: str, result: Any, request: SynthesisRequest) -> list[cirq.Operation]:
     """What a method returned, as operations on the qudits that it was given."""
     try:
@@ -48,7 +75,7 @@ def method_operations(name: str, result: Any, request: SynthesisRequest) -> list
     return operations
 
 
-def check_method_output(name: str, gates: GateList, request: SynthesisRequest) -> None:
+def _check_method_output(name: str, gates: GateList, request: SynthesisRequest) -> None:
     """Multiplies a method's circuit out on random mixtures of the columns, ancillas included."""
     if not all(isinstance(action, np.ndarray | Entangler) for _, action in gates):
         raise ValueError(f"The method {name!r} returned an operation that is not a fixed unitary.")

@@ -12,13 +12,13 @@ from cirq_qudit_synth.gates.operations.classification import (
     is_bare_matrix,
     is_loop,
     is_lowered,
-    own_gate,
     passes_through,
     split_controls,
 )
 from cirq_qudit_synth.gates.operations.wrappers import with_classical_controls
 from cirq_qudit_synth.transformers.options import Options
 from cirq_qudit_synth.transformers.reading.factors import SMALL_MATRIX, has_symbolic_form
+from cirq_qudit_synth.transformers.reading.matrices import KNOWN_TYPES, family_of
 
 
 def expanded(operations: Iterable[cirq.Operation], options: Options) -> Iterator[cirq.Operation]:
@@ -39,7 +39,8 @@ def expanded(operations: Iterable[cirq.Operation], options: Options) -> Iterator
                 yield from visit(part.with_tags(*operation.tags))
 
     for operation in operations:
-        if isinstance(own_gate(operation), QuditGate):
+        gate = operation.gate if isinstance(operation, cirq.GateOperation) else None
+        if isinstance(gate, QuditGate) or (type(gate) in KNOWN_TYPES and family_of(operation)):
             yield operation
         else:
             yield from visit(operation)

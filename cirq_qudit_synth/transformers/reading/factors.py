@@ -24,19 +24,16 @@ from cirq_qudit_synth.ir.factors import (
 )
 from cirq_qudit_synth.ir.simulation import apply_factors
 from cirq_qudit_synth.linalg.arrays import Array, dagger
-from cirq_qudit_synth.linalg.elementary import identity
 from cirq_qudit_synth.linalg.factorizations import diagonalize_unitary
 from cirq_qudit_synth.linalg.validation import as_unitary
 from cirq_qudit_synth.synthesis.settings import Settings
 from cirq_qudit_synth.synthesis.structure.swaps import swap_factor
-from cirq_qudit_synth.synthesis.unitaries.recursion import LARGEST_DENSE, check_unitary_size
 
 # Up to this size a gate's matrix is formed, and its own decomposition is checked against it.
 SMALL_MATRIX = 81
 _DIAGONAL_GATES = (cirq.DiagonalGate, cirq.TwoQubitDiagonalGate, cirq.ThreeQubitDiagonalGate)
 # An exponent so small that no eigenphase wraps around.
 _SMALL_EXPONENT = 2.0**-6
-_ROUNDING = 1e-13
 
 
 def has_symbolic_form(gate: cirq.Gate | None) -> bool:
@@ -89,8 +86,7 @@ def matrix_of(operation: cirq.Operation, settings: Settings) -> Array:
             "Give it a value with cirq.resolve_parameters."
         )
     dims = cirq.qid_shape(operation)
-    if math.prod(dims) > LARGEST_DENSE:
-        check_unitary_size(dims, settings)
+    settings.check_dense(math.prod(dims), f"An operation on dimensions {dims}")
     matrix = cirq.unitary(operation, None)
     if matrix is None:
         raise TypeError(
@@ -98,15 +94,6 @@ def matrix_of(operation: cirq.Operation, settings: Settings) -> Array:
             "and is not a measurement or a channel."
         )
     return as_unitary(matrix, dims)
-
-
-def exact_matrix(gate: cirq.Gate | None) -> Array | None:
-    """The matrix of a `cirq.MatrixGate` that needs no repair, much faster than `matrix_of`."""
-    if not isinstance(gate, cirq.MatrixGate):
-        return None
-    matrix = gate._unitary_().astype(complex, copy=False)
-    error = matrix.dot(dagger(matrix)) - identity(len(matrix))
-    return matrix if np.vdot(error, error).real <= _ROUNDING**2 else None
 
 
 def _phase_angle(gate: cirq.GlobalPhaseGate) -> float | sympy.Expr | None:
