@@ -1,6 +1,13 @@
 """The `cirq.Gate` classes, and the one place where a gate list becomes Cirq operations."""
 
 from cirq_qudit_synth.gates.cascaded_entangler import CascadedEntanglerGate
+from cirq_qudit_synth.gates.channels import (
+    DecayChannel,
+    DephasingChannel,
+    DepolarizingChannel,
+    KrausChannel,
+    LeakageChannel,
+)
 from cirq_qudit_synth.gates.controlled import ControlledQuditGate
 from cirq_qudit_synth.gates.matrix import DiagonalGate, MultiplexorGate, UnitaryGate
 from cirq_qudit_synth.gates.one_qudit import (
@@ -32,11 +39,16 @@ __all__ = [
     "CascadedEntanglerGate",
     "ClockGate",
     "ControlledQuditGate",
+    "DecayChannel",
+    "DephasingChannel",
+    "DepolarizingChannel",
     "DiagonalGate",
     "FourierGate",
     "GivensGate",
     "HouseholderGate",
     "IncGate",
+    "KrausChannel",
+    "LeakageChannel",
     "LevelSwapGate",
     "MultiplexorGate",
     "PowerGate",
