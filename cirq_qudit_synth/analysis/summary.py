@@ -6,13 +6,13 @@ import html
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import cirq
-import numpy as np
 
-from cirq_qudit_synth.analysis.verification import compare
+from cirq_qudit_synth.analysis.checks import best_check
+from cirq_qudit_synth.analysis.verification import Levels, read_task
 from cirq_qudit_synth.gates import CIncGate
 from cirq_qudit_synth.gates.operations.classification import own_gate, passes_through
 from cirq_qudit_synth.gates.operations.qudits import as_qudits, circuit_qudits
@@ -51,7 +51,8 @@ class CircuitSummary:
         lower_bound: The CINC that a generic input of the reference's shape needs, if there is one.
         error: The `max_error` against the reference.
         infidelity: 1 - |tr(R†C)|²/m² over the m columns of the reference.
-        exhaustive: Whether the error comes from every column, or else from random vectors.
+        exhaustive: Whether the error comes from every column, or else from a sample.
+        check: What was compared: "every entry", "random vectors", "basis states" or "tableau".
     """
 
     dims: tuple[int, ...]
@@ -66,6 +67,7 @@ class CircuitSummary:
     error: float | None = None
     infidelity: float | None = None
     exhaustive: bool | None = None
+    check: str | None = field(default=None, kw_only=True)
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain values, ready for JSON."""
@@ -84,9 +86,9 @@ class CircuitSummary:
         ]
         rows += [(name, f"{count:,}") for name, count in counts if count is not None]
         if self.error is not None:
-            rows.append(
-                ("Error" if self.exhaustive else "Error on random vectors", f"{self.error:.1e}")
-            )
+            sample = "sampled basis states" if self.check == "basis states" else "random vectors"
+            name = "Error" if self.exhaustive else f"Error on {sample}"
+            rows.append((name, f"{self.error:.1e}"))
         if self.infidelity is not None and self.infidelity > 1e-18:
             rows.append(("Infidelity", f"{self.infidelity:.1e}"))
         return rows
@@ -108,10 +110,13 @@ def summarize(
     circuit: cirq.AbstractCircuit,
     reference: Any = None,
     qudits: Sequence[cirq.Qid] | Sequence[int] | None = None,
+    *,
+    input_levels: Levels = None,
 ) -> CircuitSummary:
     """The counts and depth of a circuit, with subcircuits unrolled.
 
-    With a `reference`, as in `max_error`, it also has the error and the lower bound.
+    With a `reference` and perhaps `input_levels`, as in `max_error`, it also has the error and the
+    lower bound.
     """
     present = circuit_qudits(circuit)
     given = present if qudits is None else as_qudits(qudits)
@@ -136,12 +141,9 @@ def summarize(
     dims = cirq.qid_shape(given)
     checks: dict[str, Any] = {}
     if reference is not None:
-        checks = compare(circuit, reference, qudits)._asdict()
-        is_circuit = isinstance(reference, cirq.AbstractCircuit)
-        size = math.prod(dims)
-        checks["lower_bound"] = (
-            None if is_circuit else parameter_bound(dims, math.prod(np.shape(reference)) // size)
-        )
+        task = read_task(circuit, reference, qudits, input_levels)
+        checks = best_check(task)._asdict()
+        checks["lower_bound"] = None if task.has_circuit else parameter_bound(dims, task.count)
     return CircuitSummary(
         dims,
         cinc=kinds["cinc"],

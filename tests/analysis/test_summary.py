@@ -22,8 +22,8 @@ def test_small_circuits_are_compared_entry_by_entry():
     for reference in (MATRIX, MATRIX[:, :4], MATRIX[:, 0], MATRIX.tolist(), cqs.transpile(CIRCUIT)):
         assert cqs.equivalent(CIRCUIT, reference)
     nudged = MATRIX.copy()
-    nudged[5, 7] += 3e-7
-    assert cqs.max_error(CIRCUIT, nudged) == pytest.approx(3e-7)
+    nudged[5] *= np.exp(3e-7j)
+    assert cqs.max_error(CIRCUIT, nudged) == pytest.approx(3e-7 / np.sqrt(3))
     assert not cqs.equivalent(CIRCUIT, nudged) and cqs.equivalent(CIRCUIT, nudged, atol=1e-6)
     assert not cqs.equivalent(CIRCUIT, -MATRIX)
     assert cqs.equivalent(CIRCUIT, multiply_out(CIRCUIT, (c, a, b)), (c, a, b))
