@@ -28,6 +28,7 @@ PhasePolynomial: TypeAlias = dict[Condition, Any]
 
 _PLANNING_BUDGET = 600
 _MANY_WIRES = 32
+_MANY_CONTROLS = 6
 
 
 def plan_polynomial(polynomial: PhasePolynomial, dims: Dims, tolerance: float) -> Plan:
@@ -40,6 +41,8 @@ def plan_polynomial(polynomial: PhasePolynomial, dims: Dims, tolerance: float) -
     order = sorted(classes, key=lambda wire: (-classes[wire], is_wide * terms[wire], -wire))
     # The first target decides whether a determinant of one or INC's spectrum is noticed.
     firsts = order[: 1 if is_wide else max(1, _PLANNING_BUDGET // (len(polynomial) + 1))]
+    if sum(count == len(polynomial) for count in terms.values()) > _MANY_CONTROLS:
+        firsts = [wire for wire in firsts if terms[wire] < len(polynomial)] or firsts[:1]
     orders = [[first, *(wire for wire in order if wire != first)] for first in firsts] or [[]]
     return cheapest_plan(_plan_in_order(polynomial, dims, wires, tolerance) for wires in orders)
 
