@@ -5,7 +5,7 @@ from functools import cache
 from pathlib import Path
 
 from measure import haar, table, verified
-from table_2 import NOTES, TABLE_2
+from table_2 import NOTES, TABLE_2, WIDE_NOTE
 from table_4_1 import TABLE_4_1
 
 import cirq_qudit_synth as cqs
@@ -85,6 +85,7 @@ def table_2(remarks: list[str]) -> str:
         rows.append([d, n, f"`{cell.method}`", *counts])
         if (d, n) in NOTES:
             remarks.append(remark((d, n), NOTES[d, n]))
+    remarks.append(f"- n ≥ 5: {WIDE_NOTE}")
     return table(["d", "n", "Method", "Printed", "Ours", "Ours, other method", "Default"], rows)
 
 

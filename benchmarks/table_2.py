@@ -77,9 +77,8 @@ NOTES: dict[tuple[int, int], str] = {
     (6, 2): "996 appears to be a misprint: Triangle's 161 controlled gates at 6 each make 966.",
     (2, 3): "The lines come from different methods: spectral gives 192 + 176, Triangle 196 + 154.",
 }
-NOTES |= {
-    (d, n): "Lower than Eq. 11 gives: the entry follows if the two halves of a many-controlled INC "
-    "share its m controls, where Circuit 10 has m + 1, the borrowed qudit included."
-    for d, n in TABLE_2
-    if n >= 5
-}
+# It holds for every cell from n = 5 on.
+WIDE_NOTE = (
+    "The entries are lower than Eq. 11 gives. They follow if the two halves of a many-controlled "
+    "INC share its m controls, where Circuit 10 has m + 1, the borrowed qudit included."
+)
