@@ -25,6 +25,7 @@ from cirq_qudit_synth.synthesis.papers.householder.many_controls import (
 from cirq_qudit_synth.synthesis.papers.householder.one_control import (
     collapsing_rotations,
     eigenphase_gates,
+    flip_gates,
 )
 from cirq_qudit_synth.synthesis.papers.householder.word_gates import Shift, WordGate, digits_of
 from cirq_qudit_synth.synthesis.settings import DEFAULT_MAX_OPERATIONS, Settings
@@ -35,6 +36,7 @@ from cirq_qudit_synth.transformers.reading.factors import matrix_of
 __all__ = ["controlled_householder_circuit", "expand_controls", "truncation_error"]
 
 _CONSTRUCTIONS = ("eigenphases", "roots", "ancillas")
+_ENTANGLERS = ("cinc", "cflip")
 _ROUNDING = 1e-14
 
 
@@ -45,6 +47,7 @@ def expand_controls(
     ancillas: Sequence[cirq.Qid] = (),
     depth: int | None = None,
     lower: bool = True,
+    entangler: str = "cinc",
     max_operations: int = DEFAULT_MAX_OPERATIONS,
 ) -> cirq.Circuit:
     """Replaces each controlled one-qudit gate by one of the papers' circuits for it.
@@ -60,6 +63,7 @@ def expand_controls(
         ancillas: For "ancillas": qudits in |0⟩, which are returned to |0⟩.
         depth: For "roots": stops after this many roots, at the price of `truncation_error`.
         lower: If false, stops at singly controlled gates.
+        entangler: With "cflip", each CINC and CINC⁻¹ becomes d - 1 `CFlipGate`s on levels 0 and 1.
         max_operations: A larger result is refused.
 
     Raises:
@@ -68,6 +72,10 @@ def expand_controls(
     """
     if construction not in _CONSTRUCTIONS:
         raise ValueError(f"construction must be one of {_CONSTRUCTIONS}, not {construction!r}.")
+    if entangler not in _ENTANGLERS:
+        raise ValueError(f"entangler must be one of {_ENTANGLERS}, not {entangler!r}.")
+    if entangler != "cinc" and not lower:
+        raise ValueError(f"lower=False stops before any entangler, so it takes no {entangler!r}.")
     options = checked_options(ancillas=ancillas, max_operations=max_operations)
     if options.ancillas and construction != "ancillas":
         raise ValueError(f"The construction {construction!r} takes no ancillas.")
@@ -85,7 +93,9 @@ def expand_controls(
         dims = cirq.qid_shape(qudits)
         for gate in _word_gates(operation):
             gates = _singly_controlled(gate, construction, dims, depth, settings)
-            parts = {g: _stepped(g, dims) if lower else [g] for g in dict.fromkeys(gates)}
+            parts = {
+                g: _lowered(g, dims, entangler) if lower else [g] for g in dict.fromkeys(gates)
+            }
             length = len(result) + sum(len(parts[g]) for g in gates)
             settings.check_size(length, f"The construction {construction!r}")
             result += word_operations([part for g in gates for part in parts[g]], qudits)
@@ -188,6 +198,15 @@ def _singly_controlled(
             f"each of dimension d removes d - 2 controls, and {count - 1} must go."
         )
     return gates
+
+
+def _lowered(gate: WordGate, dims: Dims, entangler: str) -> list[WordGate]:
+    steps = _stepped(gate, dims)
+    if entangler == "cinc":
+        return steps
+    return [
+        part for step in steps for part in (flip_gates(step, dims) if step.controls else [step])
+    ]
 
 
 def _stepped(gate: WordGate, dims: Dims) -> list[WordGate]:

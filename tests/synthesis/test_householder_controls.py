@@ -180,3 +180,28 @@ def test_the_controlled_householder_from_phases_and_rotations(dims):
             np.testing.assert_allclose(block @ state, expected, atol=1e-12)
     with pytest.raises(ValueError, match="zero"):
         controlled_householder_circuit(np.zeros(d), *line(dims))
+
+
+@pytest.mark.parametrize("dims", [(3, 2), (2, 5), (3, 3, 3), (2, 3, 4), (2,) * 5])
+def test_each_step_becomes_a_flip_for_each_pair_of_neighbouring_levels(dims):
+    *controls, target = line(dims)
+    values, matrix = [i % d for i, d in enumerate(dims[:-1])], haar(dims[-1])
+    gate = cqs.UnitaryGate(matrix, dims[-1:])
+    operation = gate.on(target).controlled_by(*controls, control_values=values)
+    circuit = expand_controls(operation, entangler="cflip")
+    expected = controlled(matrix, dims[:-1], values)
+    np.testing.assert_allclose(multiply_out(circuit, dims), expected, atol=1e-11)
+    flips = [op.gate for op in circuit.all_operations() if len(op.qubits) > 1]
+    assert all(isinstance(flip, cqs.CFlipGate) and flip.levels == (0, 1) for flip in flips)
+    steps = [op for op in expand_controls(operation).all_operations() if len(op.qubits) > 1]
+    assert len(flips) == sum(step.qubits[1].dimension - 1 for step in steps)
+    if len(dims) == 2:
+        assert len(flips) == 2 * dims[1] * (dims[1] - 1)
+
+
+def test_the_entangler_is_checked():
+    operation = cqs.CIncGate(3).on(*line((3, 3)))
+    with pytest.raises(ValueError, match="'cz'"):
+        expand_controls(operation, entangler="cz")
+    with pytest.raises(ValueError, match="lower=False"):
+        expand_controls(operation, entangler="cflip", lower=False)

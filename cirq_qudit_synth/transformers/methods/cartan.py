@@ -1,14 +1,16 @@
-"""The methods of Nakajima's thesis. Each returns multiplexed one-qudit gates."""
+"""The methods of Nakajima's thesis. Each returns multiplexed one-qudit gates, and swaps."""
 
 import math
 from collections.abc import Iterable, Iterator
+from functools import partial
 
 import cirq
 
-from cirq_qudit_synth.gates import MultiplexorGate, UnitaryGate
+from cirq_qudit_synth.gates import MultiplexorGate, SwapGate, UnitaryGate
 from cirq_qudit_synth.ir.factors import Multiplexed
 from cirq_qudit_synth.linalg.arrays import Dims
 from cirq_qudit_synth.synthesis.papers.cartan.cosine_sine import cosine_sine_multiplexors
+from cirq_qudit_synth.synthesis.papers.cartan.fourier_steps import Swap, with_fourier_steps
 from cirq_qudit_synth.synthesis.papers.cartan.khaneja_glaser import (
     khaneja_glaser_cost,
     khaneja_glaser_multiplexors,
@@ -18,24 +20,44 @@ from cirq_qudit_synth.transformers.methods.interface import SynthesisMethod, Syn
 
 
 def _operations(
-    multiplexors: Iterable[Multiplexed], qudits: tuple[cirq.Qid, ...]
+    parts: Iterable[Multiplexed | Swap], qudits: tuple[cirq.Qid, ...]
 ) -> Iterator[cirq.Operation]:
-    for multiplexor in multiplexors:
-        blocks = multiplexor.blocks
-        shape, target = blocks.shape[:-2], blocks.shape[-1:]
+    for part in parts:
+        if isinstance(part, Swap):
+            yield SwapGate(qudits[part.first].dimension).on(*(qudits[wire] for wire in part))
+            continue
+        shape, target = part.blocks.shape[:-2], part.blocks.shape[-1:]
         gate = (
-            MultiplexorGate(blocks.reshape(-1, *target, *target), shape, target)
+            MultiplexorGate(part.blocks.reshape(-1, *target, *target), shape, target)
             if shape
-            else UnitaryGate(blocks, target)
+            else UnitaryGate(part.blocks, target)
         )
-        yield gate.on(*(qudits[wire] for wire in multiplexor.selects + multiplexor.targets))
+        yield gate.on(*(qudits[wire] for wire in part.selects + part.targets))
+
+
+def _kak(request: SynthesisRequest) -> Iterator[cirq.Operation]:
+    parts = with_fourier_steps(
+        request.columns,
+        request.dims,
+        lambda unitary, _: khaneja_glaser_multiplexors(unitary),
+        request.settings.tolerance,
+        about_x=True,
+    )
+    return _operations(parts, request.qudits)
 
 
 def _cosine_sine_method(name: str, rule: Partitioning, description: str) -> SynthesisMethod:
     def synthesize(request: SynthesisRequest) -> Iterator[cirq.Operation]:
-        tolerance = request.settings.shared_by(rule.multiplexor_count(request.dims)).tolerance
-        multiplexors = cosine_sine_multiplexors(request.columns, request.dims, rule, tolerance)
-        return _operations(multiplexors, request.qudits)
+        unitary, dims, settings = request.columns, request.dims, request.settings
+        tolerance = settings.shared_by(rule.multiplexor_count(dims)).tolerance
+        generic = partial(cosine_sine_multiplexors, rule=rule, tolerance=tolerance)
+        # The thesis derives the Fourier circuit from the balanced cut, and not from Khan's.
+        parts = (
+            with_fourier_steps(unitary, dims, generic, settings.tolerance, about_x=False)
+            if rule is BALANCED
+            else generic(unitary, dims)
+        )
+        return _operations(parts, request.qudits)
 
     def predict(dims: Dims, _: int) -> int:
         # A multiplexor takes about two CINC for each setting of its select qudits.
@@ -49,7 +71,7 @@ METHODS = (
     _cosine_sine_method("csd_khan", KHAN, "Khan's cosine-sine recursion, one level at a time"),
     SynthesisMethod(
         "kak",
-        lambda request: _operations(khaneja_glaser_multiplexors(request.columns), request.qudits),
+        _kak,
         description="Nakajima's KAK recursion for qubits, with Gray-code multiplexed rotations",
         supports=lambda dims: set(dims) == {2},
         requirement="qubits",

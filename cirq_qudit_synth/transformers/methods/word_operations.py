@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import cirq
 
-from cirq_qudit_synth.gates import CIncGate, DiagonalGate, HouseholderGate, UnitaryGate
+from cirq_qudit_synth.gates import CFlipGate, CIncGate, DiagonalGate, HouseholderGate, UnitaryGate
 from cirq_qudit_synth.synthesis.papers.householder.word_gates import (
+    Flip,
     LevelPhases,
     Reflection,
     Shift,
@@ -28,6 +29,10 @@ def _operation(gate: WordGate, qudits: Sequence[cirq.Qid]) -> cirq.Operation:
             (control,) = controls
             step = CIncGate(control.dimension, target.dimension, control_value=levels[0], shift=by)
             return step.on(control, target)
+        case Flip():
+            (control,) = controls
+            flip = CFlipGate(control.dimension, target.dimension, control_value=levels[0])
+            return flip.on(control, target)
         case Reflection(vector):
             inner = HouseholderGate(vector)
         case LevelPhases(angles):

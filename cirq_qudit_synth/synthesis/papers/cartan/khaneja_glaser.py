@@ -7,6 +7,7 @@ import numpy as np
 from cirq_qudit_synth.ir.factors import Multiplexed
 from cirq_qudit_synth.linalg.arrays import Array, dagger, diagonal_matrix
 from cirq_qudit_synth.linalg.cartan import involution_basis, kak_factors
+from cirq_qudit_synth.linalg.elementary import identity
 from cirq_qudit_synth.linalg.factorizations import diagonalize_unitary
 from cirq_qudit_synth.linalg.structure import diagonal_blocks
 
@@ -14,6 +15,15 @@ from cirq_qudit_synth.linalg.structure import diagonal_blocks
 def last_qubit_involution(qubits: int) -> Array:
     """Pauli Z on the last qubit."""
     return np.diag(np.tile([1.0 + 0j, -1.0], 2 ** (qubits - 1)))
+
+
+def exchange_basis(qubits: int) -> Array:
+    """An `involution_basis` that pairs |j00⟩ with |j11⟩ first, and then |j10⟩ with |j01⟩.
+
+    If the first pairs need no rotation, the middle factor is one of XX + YY on the last two qubits.
+    """
+    states = np.arange(2**qubits).reshape(-1, 4)
+    return identity(2**qubits)[:, states[:, [0, 2, 3, 1]].T.ravel()]
 
 
 def khaneja_glaser_multiplexors(unitary: Array) -> Iterator[Multiplexed]:

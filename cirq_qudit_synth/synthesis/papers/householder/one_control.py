@@ -1,13 +1,14 @@
-"""The papers' two circuits for a gate under one control."""
+"""The papers' circuits for a gate under one control."""
 
 import math
 
 import numpy as np
 
 from cirq_qudit_synth.linalg.arrays import Array, Dims
-from cirq_qudit_synth.linalg.elementary import collapsing_vector
+from cirq_qudit_synth.linalg.elementary import collapsing_vector, increment
 from cirq_qudit_synth.linalg.factorizations import diagonalize_unitary
 from cirq_qudit_synth.synthesis.papers.householder.word_gates import (
+    Flip,
     LevelPhases,
     Reflection,
     Shift,
@@ -37,6 +38,22 @@ def eigenphase_gates(gate: WordGate, dims: Dims) -> list[WordGate]:
             reflection,
         ]
     return gates
+
+
+def flip_gates(gate: WordGate, dims: Dims) -> list[WordGate]:
+    """A controlled INC or INC⁻¹ as d - 1 controlled flips of the levels 0 and 1.
+
+    INC is (0 1)∘(1 2)∘…∘(d-2 d-1), and plain shifts bring each pair of levels to the bottom.
+    """
+    assert isinstance(gate.action, Shift)
+    target, levels, by = gate.target, dims[gate.target], gate.action.by
+    flip = WordGate(gate.controls, target, Flip())
+    if levels == 2:
+        return [flip]
+    onwards = WordGate((), target, increment(levels, by))
+    frame = WordGate((), target, increment(levels, 2 * by))
+    flips = [flip, *[onwards, flip] * (levels - 2)]
+    return [frame, *flips] if by > 0 else [*flips, frame]
 
 
 def collapsing_rotations(state: Array, level: int) -> list[tuple[int, float, float]]:

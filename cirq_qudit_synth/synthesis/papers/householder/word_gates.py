@@ -11,7 +11,7 @@ import numpy as np
 from cirq_qudit_synth.ir.factors import Controlled, Dense
 from cirq_qudit_synth.ir.simulation import apply_factors
 from cirq_qudit_synth.linalg.arrays import Array, Dims, diagonal_matrix
-from cirq_qudit_synth.linalg.elementary import householder, increment
+from cirq_qudit_synth.linalg.elementary import householder, increment, level_swap
 
 # The numeric letters of a control word, as (wire, level).
 Controls: TypeAlias = tuple[tuple[int, int], ...]
@@ -38,13 +38,18 @@ class Shift:
     by: int
 
 
+@dataclass(frozen=True)
+class Flip:
+    """Exchanges the levels 0 and 1."""
+
+
 @dataclass(frozen=True, eq=False)
 class WordGate:
     """An action on the target wire, where all controls hold. A bare array is any unitary."""
 
     controls: Controls
     target: int
-    action: Reflection | LevelPhases | Shift | Array
+    action: Reflection | LevelPhases | Shift | Flip | Array
 
     def matrix(self, dims: Dims) -> Array:
         """The matrix of V."""
@@ -55,6 +60,8 @@ class WordGate:
                 return diagonal_matrix(np.exp(1j * angles))
             case Shift(by):
                 return increment(dims[self.target], by)
+            case Flip():
+                return level_swap(dims[self.target], 0, 1)
         return self.action
 
     def apply(self, tensor: Array) -> None:
