@@ -20,6 +20,10 @@ LARGEST_DENSE = 8192
 _NOISE_FLOOR = 1e-13
 
 
+class TooLargeError(ValueError):
+    """A job is predicted to take more operations than are allowed."""
+
+
 @dataclass(frozen=True)
 class Settings:
     """Checked options.
@@ -55,7 +59,7 @@ class Settings:
     def check_size(self, operations: int, job: str) -> None:
         """Refuses a job whose output is predicted to be too large."""
         if operations > self.max_operations:
-            raise ValueError(
+            raise TooLargeError(
                 f"{job} is predicted to take {operations:,} operations, more than "
                 f"max_operations={self.max_operations:,}. Pass a larger max_operations to go on."
             )

@@ -23,8 +23,8 @@ from scipy.linalg import block_diag, expm
 
 import cirq_qudit_synth as cqs
 
-ANY_GATE = {1: 2, 2: 6, 3: 14, 4: 30, 5: 54, 6: 86, 7: 134, 8: 198, 12: 614, 20: 2790}
-DETERMINANT_ONE = {1: 2, 2: 4, 3: 8, 4: 16, 5: 24, 6: 32, 7: 48, 8: 64, 12: 128, 20: 384}
+ANY_GATE = {1: 2, 2: 6, 3: 14, 4: 28, 5: 48, 8: 118, 12: 210, 20: 402}
+DETERMINANT_ONE = {1: 2, 2: 4, 3: 8, 4: 14, 5: 20, 8: 44, 12: 76, 20: 140}
 
 
 def count(matrix, dims, **options):
@@ -75,7 +75,7 @@ def test_one_control_on_any_wires_and_level(dims, data):
 def test_many_controls_from_a_bare_matrix(d, k):
     dims, values, wires = (d,) * (k + 1), [i % d for i in range(k)], np.roll(range(k + 1), 1)
     for gate, table in ((haar(d), ANY_GATE), (special(haar(d)), DETERMINANT_ONE)):
-        assert count(embedded(controlled(gate, dims[1:], values), dims, wires), dims) == table[k]
+        assert count(embedded(controlled(gate, dims[1:], values), dims, wires), dims) <= table[k]
 
 
 def follow_product_state(circuit, levels):

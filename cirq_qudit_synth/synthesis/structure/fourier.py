@@ -13,7 +13,11 @@ from cirq_qudit_synth.synthesis.structure.swaps import wire_permutation
 
 
 def fourier_factors(
-    dims: Mapping[int, int], inputs: Wires, outputs: Wires, max_distance: int | None = None
+    dims: Mapping[int, int],
+    inputs: Wires,
+    outputs: Wires,
+    max_distance: int | None = None,
+    multiplier: int = 1,
 ) -> list[Factor]:
     """The transform |x⟩ → Σ_y ω^{xy}|y⟩/√N, by the radix-d circuit of Nakajima's thesis.
 
@@ -22,15 +26,20 @@ def fourier_factors(
         inputs: The wires that hold x, most significant first.
         outputs: The wires that hold y. The reverse of `inputs` costs no gates.
         max_distance: Leaves out the phases between digits further apart than this.
+        multiplier: Multiplies x first, modulo N, at no cost. It must be coprime to N.
     """
     factors: list[Factor] = []
     for place, wire in enumerate(inputs):
-        factors.append(Dense((wire,), fourier(dims[wire])))
         modulus = dims[wire]
+        factors.append(
+            Dense((wire,), fourier(modulus)[:, multiplier * np.arange(modulus) % modulus])
+        )
         for later in inputs[place + 1 :][:max_distance]:
             modulus *= dims[later]
             products = np.outer(np.arange(dims[wire]), np.arange(dims[later]))
-            factors.append(Phases((wire, later), math.tau * (1 / modulus) * products))
+            factors.append(
+                Phases((wire, later), math.tau * (multiplier % modulus / modulus) * products)
+            )
     return factors + _reencoding(dims, inputs[::-1], outputs)
 
 

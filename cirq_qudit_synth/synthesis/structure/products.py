@@ -3,8 +3,11 @@
 import math
 from collections.abc import Iterator
 
-from cirq_qudit_synth.ir.factors import Dense, Factor
+import numpy as np
+
+from cirq_qudit_synth.ir.factors import Dense, Factor, Sparse
 from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires
+from cirq_qudit_synth.linalg.sparse import Matrix, nonzero_entries, sparse_tensor_parts
 from cirq_qudit_synth.linalg.structure import may_be_product, tensor_parts
 from cirq_qudit_synth.synthesis.settings import Settings
 from cirq_qudit_synth.synthesis.structure.swaps import wire_permutation
@@ -15,23 +18,29 @@ def may_apply(stack: Array, dims: Dims, tolerance: float) -> Array:
     return may_be_product(stack, dims + dims, tolerance)
 
 
-def candidates(matrix: Array, dims: Dims, settings: Settings) -> Iterator[list[Factor]]:
+def candidates(matrix: Matrix, dims: Dims, settings: Settings) -> Iterator[list[Factor]]:
     """The finest product."""
-    if factors := tensor_factors(Dense(tuple(range(len(dims))), matrix), dims, settings.tolerance):
+    tolerance = settings.tolerance
+    if isinstance(matrix, np.ndarray):
+        factors = _dense_factors(matrix, dims, tolerance)
+    else:
+        parts = sparse_tensor_parts(nonzero_entries(matrix, tolerance), dims, tolerance)
+        factors = [Sparse(*part) for part in parts]
+    if factors:
         yield factors
 
 
-def tensor_factors(dense: Dense, dims: Dims, tolerance: float) -> list[Factor] | None:
-    """Unitaries on disjoint wires followed by a permutation of wires, or None."""
-    count, wires = len(dims), dense.wires
+def _dense_factors(matrix: Array, dims: Dims, tolerance: float) -> list[Factor]:
+    """Unitaries on disjoint wires followed by a permutation of wires; or none."""
+    count = len(dims)
 
     def norm_of(legs: Wires) -> float | None:
         moves = _moves(legs, dims)
         return None if moves is None else math.sqrt(math.prod(dims[wire] for wire in moves))
 
-    parts = tensor_parts(dense.matrix, dims + dims, tolerance, count, norm_of)
+    parts = tensor_parts(matrix, dims + dims, tolerance, count, norm_of)
     if len(parts) == 1:
-        return None
+        return []
     factors: list[Factor] = []
     destinations = {}
     for group, entries in parts:
@@ -40,11 +49,9 @@ def tensor_factors(dense: Dense, dims: Dims, tolerance: float) -> list[Factor] |
         outputs = [group.index(output) for output in moves.values()]
         tensor = entries.reshape([dims[leg % count] for leg in group])
         tensor = tensor.transpose(*outputs, *range(len(moves), len(group)))
-        factors.append(
-            Dense(tuple(wires[i] for i in moves), tensor.reshape(math.isqrt(tensor.size), -1))
-        )
-        destinations.update({wires[start]: wires[end] for start, end in moves.items()})
-    return factors + wire_permutation(destinations, dict(zip(wires, dims)))
+        factors.append(Dense(tuple(moves), tensor.reshape(math.isqrt(tensor.size), -1)))
+        destinations.update(moves)
+    return factors + wire_permutation(destinations, dict(enumerate(dims)))
 
 
 def _moves(legs: Wires, dims: Dims) -> dict[int, int] | None:

@@ -3,15 +3,26 @@
 To add a kind, write a module with the two functions of `Kind`, and list it in `KINDS`.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from typing import Protocol
 
 import numpy as np
 
-from cirq_qudit_synth.ir.factors import Factor
+from cirq_qudit_synth.ir.factors import Dense, Factor, Sparse
 from cirq_qudit_synth.linalg.arrays import Array, Dims
-from cirq_qudit_synth.synthesis.settings import Settings
-from cirq_qudit_synth.synthesis.structure import fourier, products, selects
+from cirq_qudit_synth.linalg.sparse import Matrix
+from cirq_qudit_synth.synthesis.settings import Settings, TooLargeError
+from cirq_qudit_synth.synthesis.structure import (
+    arithmetic,
+    conserved_sums,
+    fourier,
+    pauli_rotations,
+    permutations,
+    products,
+    selects,
+    sparse_blocks,
+)
 
 
 class Kind(Protocol):
@@ -32,11 +43,33 @@ class Kind(Protocol):
         """
 
 
+# Kinds with cheap circuits come first, since those cut the work on dearer ones short.
 KINDS: tuple[Kind, ...] = (
     products,
-    selects,
     fourier,
+    arithmetic,
+    selects,
+    permutations,
+    conserved_sums,
+    pauli_rotations,
 )
+# The kinds whose `candidates` take a sparse matrix too.
+SPARSE_KINDS: tuple[Kind, ...] = (products, arithmetic, permutations, conserved_sums, sparse_blocks)
+
+
+def factorizations(
+    matrix: Matrix, dims: Dims, settings: Settings, kinds: Sequence[Kind] | None = None
+) -> Iterator[Sequence[Factor]]:
+    """The candidates of the given kinds, or of all that the matrix may be of."""
+    if kinds is None and isinstance(matrix, np.ndarray):
+        kinds = possible_kinds(matrix[None], dims, settings.tolerance).get(0, [])
+    for kind in SPARSE_KINDS if kinds is None else kinds:
+        with suppress(TooLargeError):
+            for factors in kind.candidates(matrix, dims, settings):
+                yield factors
+                # Every kind is tried on each tensor factor, so none need be tried on the whole.
+                if kind is products and all(isinstance(part, Dense | Sparse) for part in factors):
+                    return
 
 
 def possible_kinds(stack: Array, dims: Dims, tolerance: float) -> dict[int, list[Kind]]:

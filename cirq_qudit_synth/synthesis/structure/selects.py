@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cirq_qudit_synth.ir.factors import Dense, Factor, Multiplexed, Phases
+from cirq_qudit_synth.ir.factors import Conjugated, Dense, Factor, Multiplexed, Phases
 from cirq_qudit_synth.linalg.arrays import Array, Dims, apply_to_wires, dagger
 from cirq_qudit_synth.linalg.structure import (
     diagonal_blocks,
@@ -14,6 +14,7 @@ from cirq_qudit_synth.linalg.structure import (
     select_wires,
 )
 from cirq_qudit_synth.synthesis.settings import Settings
+from cirq_qudit_synth.synthesis.structure.permutations import is_wide_permutation
 
 
 def may_apply(stack: Array, dims: Dims, tolerance: float) -> Array:
@@ -23,8 +24,34 @@ def may_apply(stack: Array, dims: Dims, tolerance: float) -> Array:
 
 def candidates(matrix: Array, dims: Dims, settings: Settings) -> Iterator[list[Factor]]:
     """The multiplexor with the most select wires."""
-    if factors := _selected(Dense(tuple(range(len(dims))), matrix), dims, settings.tolerance):
-        yield factors
+    tolerance, wires = settings.tolerance, tuple(range(len(dims)))
+    selects = select_wires(matrix, dims, tolerance)
+    outer: list[Factor] = []
+    before: list[Factor] = []
+    after: list[Factor] = []
+    for wire in wires:
+        # The eigenbasis of a last target is found more accurately from the blocks.
+        if wire in selects or len(selects) == len(dims) - 1:
+            continue
+        if (bases := select_basis(matrix, dims, wire, tolerance)) is None:
+            continue
+        left, right = bases
+        rows_turned = apply_to_wires(dagger(left), matrix, dims, (wire,))
+        # One basis on both sides adds no phases, and needs no controls.
+        for basis in (dagger(left), right):
+            turned = apply_to_wires(basis.conj(), rows_turned.T, dims, (wire,)).T
+            if is_select_wire(turned, dims, wire, tolerance):
+                matrix = turned
+                selects.append(wire)
+                (before if basis is right else outer).append(Dense((wire,), basis))
+                after += [Dense((wire,), left)] * (basis is right)
+                break
+    if len(selects) == len(dims):
+        yield [Phases(wires, np.angle(matrix.diagonal()).reshape(dims))]
+    elif selects:
+        inner = _multiplexor(Dense(wires, matrix), dims, sorted(selects))
+        if outer or before or not is_wide_permutation(inner, tolerance):
+            yield [Conjugated(outer, [*before, inner, *after])]
 
 
 def plain_multiplexor(dense: Dense, dims: Dims, tolerance: float) -> Multiplexed:
@@ -38,30 +65,3 @@ def _multiplexor(dense: Dense, dims: Dims, selects: list[int]) -> Multiplexed:
         tuple(wire for place, wire in enumerate(dense.wires) if place not in selects),
         diagonal_blocks(dense.matrix, dims, tuple(selects)),
     )
-
-
-def _selected(dense: Dense, dims: Dims, tolerance: float) -> list[Factor] | None:
-    """A multiplexor or a diagonal gate, perhaps hidden between one-qudit gates."""
-    matrix = dense.matrix
-    selects = select_wires(matrix, dims, tolerance)
-    before: list[Factor] = []
-    after: list[Factor] = []
-    for wire in range(len(dims)):
-        # The eigenbasis of a last target is found more accurately from the blocks.
-        if wire in selects or len(selects) == len(dims) - 1:
-            continue
-        bases = select_basis(matrix, dims, wire, tolerance)
-        if bases is None:
-            continue
-        turned = apply_to_wires(dagger(bases[0]), matrix, dims, (wire,))
-        turned = apply_to_wires(bases[1].conj(), turned.T, dims, (wire,)).T
-        if is_select_wire(turned, dims, wire, tolerance):
-            matrix = turned
-            selects.append(wire)
-            after.append(Dense((dense.wires[wire],), bases[0]))
-            before.append(Dense((dense.wires[wire],), bases[1]))
-    if len(selects) == len(dims):
-        return [Phases(dense.wires, np.angle(matrix.diagonal()).reshape(dims))]
-    if not selects:
-        return None
-    return [*before, _multiplexor(Dense(dense.wires, matrix), dims, sorted(selects)), *after]

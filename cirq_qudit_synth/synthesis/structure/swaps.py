@@ -5,17 +5,22 @@ from collections.abc import Mapping
 import numpy as np
 
 from cirq_qudit_synth.ir.factors import Conjugated, Dense, Factor, Phases
-from cirq_qudit_synth.linalg.arrays import dagger
-from cirq_qudit_synth.linalg.elementary import increment_basis, negation, root_angles
+from cirq_qudit_synth.linalg.arrays import Array, dagger
+from cirq_qudit_synth.linalg.elementary import increment_basis, negation
+from cirq_qudit_synth.synthesis.diagonals.tables import shift_table
 
 
-def sum_factor(control: int, target: int, dimension: int, sign: int = 1) -> Factor:
-    """|a, b⟩ → |a, b + sign·a⟩: d - 1 CINC for prime d, and at most d for any."""
-    powers = sign * np.outer(np.arange(dimension), np.arange(dimension)) % dimension
+def shift_factor(control: int, target: int, amounts: Array, dimension: int) -> Factor:
+    """|a, b⟩ → |a, b + amounts[a]⟩ on a target of this dimension."""
     return Conjugated(
         [Dense((target,), dagger(increment_basis(dimension)))],
-        [Phases((control, target), root_angles(dimension)[powers])],
+        [Phases((control, target), shift_table(amounts, dimension))],
     )
+
+
+def sum_factor(control: int, target: int, dimension: int, multiple: int = 1) -> Factor:
+    """|a, b⟩ → |a, b + multiple·a⟩: d - 1 CINC for prime d, and at most d for any."""
+    return shift_factor(control, target, multiple * np.arange(dimension), dimension)
 
 
 def swap_factor(first: int, second: int, dimension: int) -> Factor:

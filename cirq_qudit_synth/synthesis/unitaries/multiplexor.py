@@ -1,7 +1,8 @@
 """Ways to factor a multiplexor: a unitary on some wires that the levels of others select."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,16 @@ from cirq_qudit_synth.ir.factors import (
     Phases,
 )
 from cirq_qudit_synth.ir.gate_list import GateList
-from cirq_qudit_synth.linalg.arrays import Array, Dims, dagger, distance_from_phase, wrapped
+from cirq_qudit_synth.linalg.arrays import (
+    Array,
+    Dims,
+    dagger,
+    distance_from_phase,
+    fixed_probe,
+    largest_entry,
+    wrapped,
+)
+from cirq_qudit_synth.linalg.elementary import identity
 from cirq_qudit_synth.linalg.factorizations import common_eigenbasis, diagonalize_unitary
 from cirq_qudit_synth.synthesis.unitaries.layers import (
     add_controlled_diagonal,
@@ -42,10 +52,13 @@ def multiplexor_factorizations(
     commuting = _in_common_eigenbasis(multiplexor, dims, tolerance)
     if commuting is not None:
         yield commuting
-        if len(selects) > 1 or len(targets) == 1:
+        if len(targets) == 1:
             return
-    if len(targets) == 1 and (exceptions := _by_exceptions(multiplexor, tolerance)) is not None:
+    has_many_blocks = len(selects) > 1 or len(targets) == 1
+    if has_many_blocks and (exceptions := _by_exceptions(multiplexor, tolerance)) is not None:
         yield exceptions
+    if commuting is not None and len(selects) > 1:
+        return
     factors, phases = _by_layers(multiplexor, dims, tolerance)
     yield [*factors, Phases(selects, phases)]
 
@@ -80,31 +93,53 @@ def _in_common_eigenbasis(
     targets, wires = multiplexor.targets, multiplexor.selects + multiplexor.targets
     blocks = _flat(multiplexor.blocks)
     base = blocks[_most_common(blocks, tolerance)]
-    is_phase = distance_from_phase(base) <= tolerance
-    shared = common_eigenbasis(blocks if is_phase else blocks @ dagger(base), tolerance)
-    if shared is None:
+    shape = [dims[wire] for wire in wires]
+    # Dividing may simplify the basis of several targets, but would hide the sums in a table.
+    as_given = len(targets) == 1 or distance_from_phase(base) <= tolerance
+    if as_given and (shared := common_eigenbasis(blocks, tolerance)) is not None:
+        diagonal = Phases(wires, shared[0].reshape(shape))
+        return [Conjugated([Dense(targets, dagger(shared[1]))], [diagonal])]
+    if (shared := common_eigenbasis(blocks @ dagger(base), tolerance)) is None:
         return None
     angles, basis = shared
-    diagonal = Phases(wires, angles.reshape([dims[wire] for wire in wires]))
-    if is_phase:
-        return [Conjugated([Dense(targets, dagger(basis))], [diagonal])]
+    diagonal = Phases(wires, angles.reshape(shape))
     return [Dense(targets, dagger(basis) @ base), diagonal, Dense(targets, basis)]
 
 
 def _by_exceptions(multiplexor: Multiplexed, tolerance: float) -> list[Factor] | None:
-    """The most common block, and a controlled gate for each other one, if those are few."""
+    """The most common block, and controlled gates that put the others right, if few will do."""
     selects, targets, blocks = multiplexor.selects, multiplexor.targets, multiplexor.blocks
     base = _flat(blocks)[_most_common(_flat(blocks), tolerance)]
-    alike, phases = proportional(blocks, base, tolerance)
-    if len(selects) > 1 and 2 * alike.sum() < alike.size:
+    rest, idle = blocks @ dagger(base), identity(len(base))
+    wrong = ~proportional(rest, idle, tolerance)[0]
+    most = wrong.size // len(selects)
+    marks = np.abs(rest[wrong].reshape(-1, base.size) @ fixed_probe(0, base.size))
+    if len(np.unique(marks.round(6))) > most:
         return None
-    factors: list[Factor] = [Dense(targets, base), Phases(selects, np.where(alike, phases, 0))]
-    for levels in np.argwhere(~alike).tolist():
-        condition = tuple(sorted((wire, (level,)) for wire, level in zip(selects, levels)))
-        factors.append(
-            Controlled([condition], [Dense(targets, blocks[tuple(levels)] @ dagger(base))])
-        )
-    return factors
+    controlled: list[Factor] = []
+    while wrong.any():
+        if len(controlled) == most:
+            return None
+        seed = np.unravel_index(wrong.argmax(), wrong.shape)
+        block, box = rest[seed].copy(), _box(rest, wrong, seed, tolerance)
+        fired = [(w, tuple(b)) for w, b, d in zip(selects, box, wrong.shape) if len(b) < d]
+        controlled.append(Controlled([tuple(sorted(fired))], [Dense(targets, block)]))
+        rest[np.ix_(*box)] = rest[np.ix_(*box)] @ dagger(block)
+        wrong[np.ix_(*box)] = ~proportional(rest[np.ix_(*box)], idle, tolerance)[0]
+    phases = Phases(selects, proportional(rest, idle, tolerance)[1])
+    return [Dense(targets, base), phases, *controlled]
+
+
+def _box(blocks: Array, wrong: Array, seed: Sequence[Any], tolerance: float) -> list[list[int]]:
+    """Levels for each select wire: all blocks there are wrong, and most are equal to the seed's."""
+    box = [[int(level)] for level in seed]
+    for axis, levels in enumerate(wrong.shape):
+        for level in range(box[axis][0] + 1, levels):
+            slab = np.ix_(*box[:axis], [level], *box[axis + 1 :])
+            if wrong[slab].all():
+                equal = largest_entry(blocks[slab] - blocks[tuple(seed)]) <= tolerance
+                box[axis] += [level] * bool(2 * equal.sum() >= equal.size)
+    return box
 
 
 def _by_layers(
