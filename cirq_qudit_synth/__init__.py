@@ -9,6 +9,7 @@ from cirq_qudit_synth.devices import Target, pulse_table
 from cirq_qudit_synth.devices.calibration import Calibration
 from cirq_qudit_synth.devices.schedules import schedule
 from cirq_qudit_synth.gates import (
+    Barrier,
     CascadedEntanglerGate,
     CFlipGate,
     CIncGate,
@@ -62,6 +63,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Barrier",
     "CFlipGate",
     "CIncGate",
     "CIncTargetGateset",

@@ -15,7 +15,8 @@ from typing import Any
 import cirq
 
 from cirq_qudit_synth.gates import CascadedEntanglerGate, DiagonalGate, IncGate
-from cirq_qudit_synth.gates.emission import Wiring, circuit_on, collector_paused
+from cirq_qudit_synth.gates.collector import collector_paused
+from cirq_qudit_synth.gates.emission import Wiring, circuit_on
 from cirq_qudit_synth.gates.operations.qudits import as_qudits, check_qudits
 from cirq_qudit_synth.ir.gate_list import GateList
 from cirq_qudit_synth.linalg.arrays import Dims

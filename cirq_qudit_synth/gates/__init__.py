@@ -1,5 +1,6 @@
 """The `cirq.Gate` classes, and the one place where a gate list becomes Cirq operations."""
 
+from cirq_qudit_synth.gates.barrier import Barrier
 from cirq_qudit_synth.gates.cascaded_entangler import CascadedEntanglerGate
 from cirq_qudit_synth.gates.channels import (
     DecayChannel,
@@ -31,6 +32,7 @@ from cirq_qudit_synth.gates.two_qudit import (
 from cirq_qudit_synth.gates.vector import HouseholderGate, StatePreparationGate
 
 __all__ = [
+    "Barrier",
     "CFlipGate",
     "CIncGate",
     "CPhaseGate",

@@ -18,6 +18,7 @@ from cirq_qudit_synth.gates.qasm import qasm_statement
 from cirq_qudit_synth.ir.factors import Factor
 from cirq_qudit_synth.ir.simulation import apply_factors
 from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires
+from cirq_qudit_synth.synthesis.settings import Settings
 
 NAMESPACE = "cirq_qudit_synth"
 
@@ -42,6 +43,10 @@ class QuditGate(cirq.Gate):
     @abc.abstractmethod
     def _symbols(self, precision: int | None) -> Sequence[str]:
         """The text on each wire of a diagram."""
+
+    def _factors_within_(self, wires: Wires, settings: Settings) -> Sequence[Factor]:
+        """The factors, unless finding them would break the limits in `settings`."""
+        return self._factors_(wires)
 
     def _power(self, exponent: Parameter) -> cirq.Gate | None:
         """The power as a named gate, if there is one. Whole exponents arrive as integers."""

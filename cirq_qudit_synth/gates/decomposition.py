@@ -5,7 +5,8 @@ from contextlib import contextmanager
 
 import cirq
 
-from cirq_qudit_synth.gates.emission import Wiring, collector_paused
+from cirq_qudit_synth.gates.collector import collector_paused
+from cirq_qudit_synth.gates.emission import Wiring
 from cirq_qudit_synth.ir.factors import Factor
 from cirq_qudit_synth.passes.cancellation import cancel_steps
 from cirq_qudit_synth.synthesis.controls.ancilla_ladder import useful_ancillas

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import cmath
-import gc
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 import cirq
 import numpy as np
 
 from cirq_qudit_synth.gates.base import QuditGate
+from cirq_qudit_synth.gates.collector import collector_paused
 from cirq_qudit_synth.gates.matrix import DiagonalGate, UnitaryGate
 from cirq_qudit_synth.gates.one_qudit import GivensGate
 from cirq_qudit_synth.gates.parameters import expressions
@@ -35,18 +34,6 @@ from cirq_qudit_synth.synthesis.settings import Settings
 _NO_PHASE = 1e-14
 _CHUNK = 20_000
 _cinc = lru_cache(maxsize=256)(CIncGate)
-
-
-@contextmanager
-def collector_paused() -> Iterator[None]:
-    """Pauses the cycle collector, whose scans of a growing circuit double the time to build it."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
 
 
 def idle_operation(qudit: cirq.Qid) -> cirq.Operation:

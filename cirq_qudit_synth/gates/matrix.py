@@ -11,7 +11,12 @@ import numpy as np
 import numpy.typing as npt
 
 from cirq_qudit_synth.gates.base import QuditGate, numbered
-from cirq_qudit_synth.gates.parameters import Parameter, as_parameter, parameter_phases, short_text
+from cirq_qudit_synth.gates.parameters import (
+    Parameter,
+    angle_text,
+    as_parameter,
+    parameter_phases,
+)
 from cirq_qudit_synth.ir.factors import Dense, Factor, Multiplexed
 from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, dagger, read_only
 from cirq_qudit_synth.linalg.validation import as_dims, as_unitary
@@ -103,7 +108,7 @@ class DiagonalGate(QuditGate):
         return self._replaced(angles=[angle * exponent for angle in self._angles])
 
     def _symbols(self, precision: int | None) -> Sequence[str]:
-        texts = [short_text(angle, precision) for angle in self._angles[:5]]
+        texts = [angle_text(angle, precision) for angle in self._angles[:5]]
         if len(self._shape) == 1 and len(self._angles) <= 4 and sum(map(len, texts)) <= 40:
             return [f"D({', '.join(texts)})"]
         return numbered("D", len(self._shape))

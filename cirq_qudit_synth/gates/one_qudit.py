@@ -9,7 +9,13 @@ import cirq
 import numpy as np
 
 from cirq_qudit_synth.gates.base import QuditGate
-from cirq_qudit_synth.gates.parameters import Parameter, as_parameter, scaled_phases, short_text
+from cirq_qudit_synth.gates.parameters import (
+    Parameter,
+    angle_text,
+    as_parameter,
+    scaled_phases,
+    short_text,
+)
 from cirq_qudit_synth.ir.factors import Conjugated, Dense, Factor
 from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires
 from cirq_qudit_synth.linalg.elementary import fourier, givens, increment, level_swap, root_angles
@@ -192,5 +198,5 @@ class GivensGate(_TwoLevelGate):
         return self._replaced(theta=self._theta * exponent)
 
     def _symbols(self, precision: int | None) -> Sequence[str]:
-        theta, phi = (short_text(angle, precision) for angle in (self._theta, self._phi))
+        theta, phi = (angle_text(angle, precision) for angle in (self._theta, self._phi))
         return [f"G({self.j},{self.k}; {theta}, {phi})"]

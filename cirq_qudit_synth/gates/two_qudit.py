@@ -10,7 +10,12 @@ import numpy as np
 
 from cirq_qudit_synth.gates.base import QuditGate
 from cirq_qudit_synth.gates.one_qudit import as_level_pair, shift_symbol
-from cirq_qudit_synth.gates.parameters import Parameter, as_parameter, scaled_phases, short_text
+from cirq_qudit_synth.gates.parameters import (
+    Parameter,
+    angle_text,
+    as_parameter,
+    scaled_phases,
+)
 from cirq_qudit_synth.ir.factors import Conjugated, Dense, Factor, Phases, when
 from cirq_qudit_synth.linalg.arrays import Array, Wires, dagger
 from cirq_qudit_synth.linalg.elementary import increment, increment_basis, level_swap
@@ -180,7 +185,7 @@ class CPhaseGate(_SinglyControlledGate):
         return self._replaced(angle=self._angle * exponent)
 
     def _symbols(self, precision: int | None) -> Sequence[str]:
-        return [f"@{self._value}", f"P({self._level}; {short_text(self._angle, precision)})"]
+        return [f"@{self._value}", f"P({self._level}; {angle_text(self._angle, precision)})"]
 
 
 class _PairGate(QuditGate):

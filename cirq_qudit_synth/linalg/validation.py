@@ -115,9 +115,15 @@ def check_square(shape: tuple[int, ...], dims: Dims) -> None:
 
 def as_unitary(values: Any, dims: Dims) -> Array:
     """The nearest unitary on `dims`."""
+    return repaired_unitary(values, dims)[0]
+
+
+def repaired_unitary(values: Any, dims: Dims) -> tuple[Array, bool]:
+    """The nearest unitary on `dims`, and whether it differs from the given matrix."""
     matrix = as_complex_array(values, "matrix")
     check_square(matrix.shape, dims)
-    return _orthonormalized(matrix, "unitary")
+    unitary = _orthonormalized(matrix, "unitary")
+    return unitary, unitary is not matrix
 
 
 def as_diagonal(values: Any) -> Array:
@@ -167,7 +173,11 @@ def _judge(distance: float, subject: str, ideal: str, remedy: str) -> None:
     if not distance <= LARGEST_REPAIR:
         raise ValueError(f"{finding}; at most {LARGEST_REPAIR:g} is repaired.")
     if distance > SILENT_REPAIR:
-        warn(f"{finding}, and was {remedy}.")
+        atol = min(LARGEST_REPAIR, 4 * distance)
+        warn(
+            f"{finding}, and was {remedy}. If its entries were rounded, pass atol={atol:.0e} so "
+            "that its structure is still found."
+        )
 
 
 def _wrong_shape(name: str, shape: tuple[int, ...], dims: Dims, wanted: str) -> ValueError:

@@ -7,18 +7,17 @@ same wires and projector make Λ_v(V₂V₁), which may need one CINC or none.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from cirq_qudit_synth.ir.gate_list import Action, Entangler, Entry, GateList
+from cirq_qudit_synth.ir.gate_list import Action, Entangler, GateList
 from cirq_qudit_synth.linalg.arrays import (
     Array,
     Wires,
     dagger,
     distance_from_phase,
-    group_indices,
     largest_entry,
     read_only,
 )
@@ -28,187 +27,246 @@ from cirq_qudit_synth.synthesis.controls.controlled import increment_form
 
 # Bounding the search keeps the pass linear.
 _LOOK_BACK = 32
+_CONTROL, _TARGET = 0, 1
 
 
 @cache
-def _operator(dimension: int, role: int) -> Array:
-    """What a CINC does to its control (role 0) or its target (role 1)."""
-    return increment(dimension) if role else read_only(np.diag(identity(dimension)[-1]))
-
-
-def _is_step(action: Action) -> bool:
-    return isinstance(action, Entangler) and action.matrix is None
+def _operators(dimension: int) -> Array:
+    """What a CINC does to its control and to its target."""
+    return read_only(np.array([np.diag(identity(dimension)[-1]), increment(dimension)]))
 
 
 def cancel_steps(gates: GateList, tolerance: float) -> GateList:
     """An equal list with no more CINC; the same object if nothing can merge."""
-    entries = list(gates)
-    tolerance /= 10
-    promising = _promising(entries, gates.dims, tolerance)
-    if not promising:
+    if gates.count < 2:
         return gates
-    stream = _Stream(gates.dims, tolerance)
-    for index, (wires, action) in enumerate(entries):
-        stream.add(wires, action, index in promising)
-    if not stream.has_merged:
-        return gates
-    result = gates.blank()
-    result.phase = gates.phase
-    stream.write(result)
-    return result
+    chains = _Chains(gates, tolerance / 10)
+    hits, stops = chains.survey()
+    # On each wire, the last CINC that merged, and whether it has just uncovered an earlier one.
+    merged_at, uncovered = [-1] * len(gates.dims), [False] * len(gates.dims)
+    for step, (control, target) in enumerate(chains.pairs if hits else ()):
+        is_worth_trying = (
+            step in hits
+            or uncovered[control]
+            or uncovered[target]
+            or merged_at[control] >= stops[2 * step]
+            or merged_at[target] >= stops[2 * step + 1]
+        )
+        has_merged = is_worth_trying and chains.merge(step)
+        uncovered[control] = uncovered[target] = has_merged
+        if has_merged:
+            merged_at[control] = merged_at[target] = step
+    return chains.rewritten() if chains.removed else gates
 
 
-def _promising(entries: list[Entry], dims: Wires, tolerance: float) -> set[int]:
-    """The CINC that can merge with, or move past, their predecessors. One test a stack decides."""
-    # For each wire: the one-qudit gate since its last CINC, and that CINC's wires.
-    since: list[Array | None] = [None] * len(dims)
-    last: list[Wires] = [()] * len(dims)
-    steps = []
-    for index, (wires, action) in enumerate(entries):
-        if isinstance(action, np.ndarray):
-            since[wires[0]] = action
-            continue
-        if _is_step(action):
-            control, target = wires
-            if last[control] and last[target]:
-                steps.append(
-                    (index, since[control], since[target], (wires, last[control], last[target]))
-                )
-            last[control] = last[target] = wires
-            since[control] = since[target] = None
-        else:
-            for wire in wires:
-                last[wire], since[wire] = (), None
-    promising: set[int] = set()
-    for (wires, *earlier), members in group_indices(step[3] for step in steps).items():
-        chosen = [steps[member] for member in members]
-        for role in (1, 0):
-            size = dims[wires[role]]
-            between = np.array(
-                [identity(size) if s[1 + role] is None else s[1 + role] for s in chosen]
-            )
-            moved = dagger(between) @ _operator(size, role) @ between
-            other = _operator(size, earlier[role].index(wires[role]))
-            product = moved @ other
-            keep = largest_entry(product - other @ moved) <= tolerance
-            if role and earlier[role] == wires:
+class _Survey(NamedTuple):
+    """The CINC that can merge as the list stands, and for each slot the CINC that blocks it."""
+
+    hits: set[int]
+    stops: list[int]
+
+
+class _Chains:
+    """The CINC of a list, linked along each wire. CINC i has the slots 2i and 2i + 1.
+
+    A slot holds the one-qudit gate before it. Other entries break a chain, and the gate before such
+    a break, or before the end, gets a slot after those of all the CINC.
+    """
+
+    def __init__(self, gates: GateList, tolerance: float) -> None:
+        self._gates, self._tolerance, self.removed = gates, tolerance, set[int]()
+        self.pairs: list[Wires] = []
+        # Each entry that is not a one-qudit gate, with its first slot.
+        self._nodes: list[tuple[Wires, Action, int]] = []
+        size = 2 * gates.count
+        self._before: list[Array | None] = [None] * size
+        self._previous = [-1] * size
+        before, previous, pairs, nodes = self._before, self._previous, self.pairs, self._nodes
+        since: list[Array | None] = [None] * len(gates.dims)
+        last = [-1] * len(gates.dims)
+        for wires, action in gates:
+            if isinstance(action, np.ndarray):
+                earlier = since[wires[0]]
+                since[wires[0]] = action if earlier is None else action @ earlier
+            elif type(action) is Entangler and action.matrix is None:
+                (control, target), slot = wires, 2 * len(pairs)
+                before[slot], before[slot + 1] = since[control], since[target]
+                previous[slot], previous[slot + 1] = last[control], last[target]
+                last[control], last[target] = slot, slot + 1
+                since[control] = since[target] = None
+                pairs.append(wires)
+                nodes.append((wires, action, slot))
+            else:
+                nodes.append((wires, action, len(before)))
+                for wire in wires:
+                    before.append(since[wire])
+                    previous.append(last[wire])
+                    since[wire], last[wire] = None, -1
+        self._end = len(before)
+        before += since
+        previous += last
+        self._next: dict[int, int] = {}
+
+    def survey(self) -> _Survey:
+        """Walks back from all CINC at once, on the target and then on the control."""
+        count = len(self.pairs)
+        stops = np.full(2 * count, count)
+        if not count:
+            return _Survey(set(), [])
+        pairs, previous = np.array(self.pairs), np.array(self._previous)
+        codes = pairs @ (len(self._gates.dims), 1)
+        sizes = np.array(self._gates.dims)[pairs.ravel()]
+        # Only a CINC whose wires have had one before can merge.
+        steps = np.setdiff1d(np.arange(count), np.unique(codes, return_index=True)[1], True)
+        stacks = {size: self._stack(sizes, size) for size in set(sizes.tolist())}
+        for role in (_TARGET, _CONTROL):
+            hit = np.zeros(count, dtype=bool)
+            for size, stack in stacks.items():
+                slots = 2 * steps + role
+                self._walk(slots[sizes[slots] == size], role, stack, previous, codes, hit, stops)
+            steps = np.flatnonzero(hit)
+        return _Survey(set(steps.tolist()), stops.tolist())
+
+    def _stack(self, sizes: Array, size: int) -> tuple[Array, Array]:
+        """The gates in slots of one size, after an identity, and each slot's place among them."""
+        before = self._before
+        slots = [s for s in np.flatnonzero(sizes == size).tolist() if before[s] is not None]
+        places = np.zeros(len(sizes), dtype=int)
+        places[slots] = np.arange(1, len(slots) + 1)
+        return np.array([identity(size), *map(before.__getitem__, slots)]), places
+
+    def _walk(
+        self,
+        slots: Array,
+        role: int,
+        stack: tuple[Array, Array],
+        previous: Array,
+        codes: Array,
+        hit: Array,
+        stops: Array,
+    ) -> None:
+        """Moves each slot's operator back for as long as it commutes, and marks what it meets."""
+        gates, places = stack
+        size, tolerance, at = gates.shape[-1], self._tolerance, slots
+        operators = np.broadcast_to(_operators(size)[role], (len(slots), size, size))
+        for _ in range(_LOOK_BACK):
+            if not (alive := previous[at] >= 0).any():
+                return
+            slots, at, operators = slots[alive], at[alive], operators[alive]
+            between = gates[places[at]]
+            operators, at = dagger(between) @ operators @ between, previous[at]
+            stops[slots] = at // 2
+            is_twin = codes[slots // 2] == codes[at // 2]
+            if role == _TARGET:
                 # A phase has the largest trace there is, and INC's spectrum has none.
-                trace = np.abs(np.trace(product, axis1=1, axis2=2))
-                keep |= np.minimum(trace, size - trace) <= size * tolerance
-            chosen = [step for step, kept in zip(chosen, keep.tolist()) if kept]
-            if not chosen:
+                traces = np.abs(operators[:, np.arange(size) - 1, np.arange(size)].sum(axis=1))
+                fits = np.minimum(traces, size - traces) <= size * tolerance
+            else:
+                fits = np.abs(operators[:, -1, -1] - 1) <= tolerance
+            hit[slots[is_twin & fits] // 2] = True
+            alive = _commutes(operators, at % 2 == _TARGET, tolerance)
+            slots, at, operators = slots[alive], at[alive], operators[alive]
+
+    def _has_twin(self, step: int, role: int) -> bool:
+        slot, pair = 2 * step + role, self.pairs[step]
+        for _ in range(_LOOK_BACK):
+            if (slot := self._previous[slot]) < 0:
                 break
-        promising.update(step[0] for step in chosen)
-    return promising
+            if self.pairs[slot // 2] == pair:
+                return True
+        return False
 
-
-@dataclass(eq=False, slots=True)
-class _Node:
-    """An entry other than a one-qudit gate, with the one-qudit gate before it on each wire."""
-
-    wires: Wires
-    action: Action | None
-    before: dict[int, Array]
-
-
-class _Stream:
-    """Takes entries in time order, and merges each CINC backwards if it can."""
-
-    def __init__(self, dims: Wires, tolerance: float) -> None:
-        self._dims, self._tolerance = dims, tolerance
-        self._nodes: list[_Node] = []
-        self._on_wire: list[list[_Node]] = [[] for _ in dims]
-        self._pending: dict[int, Array] = {}
-        # Wires on which a merge has just uncovered an earlier gate.
-        self._changed: set[int] = set()
-        self.has_merged = False
-
-    def add(self, wires: Wires, action: Action, promising: bool) -> None:
-        if isinstance(action, np.ndarray):
-            earlier = self._pending.get(wires[0])
-            self._pending[wires[0]] = action if earlier is None else action @ earlier
-            return
-        worth_trying = promising or not self._changed.isdisjoint(wires)
-        if worth_trying and _is_step(action) and self._merge(wires):
-            self._changed.update(wires)
-            self.has_merged = True
-            return
-        self._changed.difference_update(wires)
-        node = _Node(wires, action, {w: self._pending.pop(w) for w in wires if w in self._pending})
-        self._nodes.append(node)
-        for wire in wires:
-            self._on_wire[wire].append(node)
-
-    def write(self, gates: GateList) -> None:
-        for node in self._nodes:
-            if node.action is not None:
-                for wire, matrix in node.before.items():
-                    gates.local(wire, matrix)
-                gates.append(node.wires, node.action)
-        for wire, matrix in self._pending.items():
-            gates.local(wire, matrix)
-
-    def _reachable(self, wires: Wires, role: int) -> dict[_Node, Array]:
-        """Earlier CINC on the same wires, with the new one's operator as it is just after each."""
-        wire, size = wires[role], self._dims[wires[role]]
-        operator, between = _operator(size, role), self._pending.get(wire)
-        reached = {}
-        for node in self._on_wire[wire][: -_LOOK_BACK - 1 : -1]:
-            if node.action is None or not _is_step(node.action):
+    def _reachable(self, step: int, role: int) -> dict[int, Array]:
+        """Earlier CINC on the same wires, with this one's operator as it is just after each."""
+        pair, slot = self.pairs[step], 2 * step + role
+        both = _operators(self._gates.dims[pair[role]])
+        operator, reached = both[role], {}
+        for _ in range(_LOOK_BACK):
+            between, slot = self._before[slot], self._previous[slot]
+            if slot < 0:
                 break
             if between is not None:
                 operator = dagger(between) @ operator @ between
-            if node.wires == wires:
-                reached[node] = operator
-            other = _operator(size, node.wires.index(wire))
-            if largest_entry(operator @ other - other @ operator) > self._tolerance:
+            if self.pairs[slot // 2] == pair:
+                reached[slot // 2] = operator
+            other = both[slot % 2]
+            if np.abs(operator.dot(other) - other.dot(operator)).max() > self._tolerance:
                 break
-            between = node.before.get(wire)
         return reached
 
-    def _merge(self, wires: Wires) -> bool:
-        control, target = wires
-        levels, size = self._dims[control], self._dims[target]
-        on_target = self._reachable(wires, 1)
-        for node, projector in self._reachable(wires, 0).items() if on_target else ():
-            if (
-                node not in on_target
-                or largest_entry(projector - _operator(levels, 0)) > self._tolerance
-            ):
+    def merge(self, step: int) -> bool:
+        """Merges a CINC into an earlier one if it can, and says whether it did."""
+        if not (self._has_twin(step, _TARGET) and self._has_twin(step, _CONTROL)):
+            return False
+        levels, size = self._gates.dims_of(self.pairs[step])
+        tolerance, on_target = self._tolerance, self._reachable(step, _TARGET)
+        for earlier, projector in self._reachable(step, _CONTROL).items() if on_target else ():
+            is_same_control = largest_entry(projector - _operators(levels)[_CONTROL]) <= tolerance
+            if earlier not in on_target or not is_same_control:
                 continue
-            product = on_target[node] @ increment(size)
-            if distance_from_phase(product) <= self._tolerance:
-                self._phase_on_control(node, float(np.angle(product[0, 0])))
-                self._remove(node)
+            product = on_target[earlier] @ increment(size)
+            if distance_from_phase(product) <= tolerance:
+                self._phase_on_control(earlier, float(np.angle(product[0, 0])))
+                self._remove(earlier)
+                self._remove(step)
                 return True
-            if abs(product.trace()) <= size * self._tolerance:
+            if abs(product.trace()) <= size * tolerance:
                 angles, vectors = diagonalize_unitary(product)
-                if (form := increment_form(angles, self._tolerance)) is not None:
-                    basis = vectors @ form[1]
-                    self._phase_on_control(node, form[0])
-                    node.before[target] = dagger(basis) @ node.before.get(target, identity(size))
-                    self._insert_after(node, target, basis)
+                if (form := increment_form(angles, tolerance)) is not None:
+                    basis, slot = vectors @ form[1], 2 * earlier + _TARGET
+                    self._phase_on_control(earlier, form[0])
+                    self._insert_before(slot, dagger(basis))
+                    self._insert_after(slot, basis)
+                    self._remove(step)
                     return True
         return False
 
-    def _phase_on_control(self, node: _Node, angle: float) -> None:
-        control = node.wires[0]
-        matrix = node.before.get(control, identity(self._dims[control])).copy()
-        matrix[-1] *= np.exp(1j * angle)
-        node.before[control] = matrix
+    def rewritten(self) -> GateList:
+        """The list with all merges made."""
+        before, entries = self._before, list[tuple[Wires, Action]]()
+        gone = {2 * step for step in self.removed}
+        for wires, action, first in self._nodes:
+            if first not in gone:
+                for slot, wire in enumerate(wires, first):
+                    if (gate := before[slot]) is not None:
+                        entries.append(((wire,), gate))
+                entries.append((wires, action))
+        result = self._gates.with_entries(entries, 0.0)
+        result.count -= len(gone)
+        for wire, gate in enumerate(before[self._end :]):
+            if gate is not None:
+                result.local(wire, gate)
+        return result
 
-    def _place(self, node: _Node, wire: int) -> int:
-        stack = self._on_wire[wire]
-        return next(index for index in range(len(stack) - 1, -1, -1) if stack[index] is node)
+    def _phase_on_control(self, step: int, angle: float) -> None:
+        phases = identity(self._gates.dims[self.pairs[step][_CONTROL]]).copy()
+        phases[-1, -1] = np.exp(1j * angle)
+        self._insert_before(2 * step + _CONTROL, phases)
 
-    def _insert_after(self, node: _Node, wire: int, matrix: Array) -> None:
-        stack, place = self._on_wire[wire], self._place(node, wire)
-        gates = stack[place + 1].before if place + 1 < len(stack) else self._pending
-        gates[wire] = gates[wire] @ matrix if wire in gates else matrix
+    def _following(self, slot: int) -> int:
+        if not self._next:
+            self._next = dict(zip(self._previous, range(len(self._previous))))
+        return self._next[slot]
 
-    def _remove(self, node: _Node) -> None:
-        for wire in node.wires:
-            if wire in node.before:
-                self._insert_after(node, wire, node.before[wire])
-            del self._on_wire[wire][self._place(node, wire)]
-        node.action = None
+    def _insert_before(self, slot: int, matrix: Array) -> None:
+        earlier = self._before[slot]
+        self._before[slot] = matrix if earlier is None else matrix @ earlier
+
+    def _insert_after(self, slot: int, matrix: Array) -> None:
+        later = self._before[following := self._following(slot)]
+        self._before[following] = matrix if later is None else later @ matrix
+
+    def _remove(self, step: int) -> None:
+        self.removed.add(step)
+        for slot in (2 * step, 2 * step + 1):
+            following, earlier = self._following(slot), self._previous[slot]
+            if (gate := self._before[slot]) is not None:
+                self._insert_after(slot, gate)
+            self._previous[following], self._next[earlier] = earlier, following
+
+
+def _commutes(operators: Array, with_increment: Array, tolerance: float) -> Array:
+    """Whether each operator commutes with INC, or else with the projector on the top level."""
+    shifted = np.roll(operators, (1, 1), (1, 2))
+    border = np.maximum(np.abs(operators[:, -1, :-1]), np.abs(operators[:, :-1, -1])).max(axis=1)
+    return np.where(with_increment, largest_entry(operators - shifted), border) <= tolerance

@@ -11,11 +11,12 @@ from typing import Any
 import cirq
 
 from cirq_qudit_synth.devices.target import Target
+from cirq_qudit_synth.gates.collector import collector_paused
 from cirq_qudit_synth.gates.decomposition import borrowed_ancillas
-from cirq_qudit_synth.gates.emission import collector_paused
 from cirq_qudit_synth.gates.operations.classification import is_lowered
 from cirq_qudit_synth.gates.operations.qudits import InputLevels, as_input_levels, check_qudits
 from cirq_qudit_synth.linalg.validation import as_integer, as_real
+from cirq_qudit_synth.synthesis.numerical.memory import check_fit_size
 from cirq_qudit_synth.synthesis.settings import DEFAULT_ATOL, DEFAULT_MAX_OPERATIONS, Settings
 from cirq_qudit_synth.transformers.methods import SynthesisMethod, find_method
 from cirq_qudit_synth.transformers.methods.default import AUTO, NUMERICAL, SHANNON
@@ -67,7 +68,7 @@ class Options:
         self, widest: Sequence[cirq.Qid], taken: Collection[cirq.Qid] = ()
     ) -> Iterator[Options]:
         """The options of a job, with the manager's ancillas for an operation on `widest` qudits."""
-        # Others' code may need the collector, and a forked worker would never get it back.
+        # Others' code may need the collector.
         is_alone = self.is_own and self.settings.executor is None
         with (
             collector_paused() if is_alone else nullcontext(),
@@ -142,6 +143,8 @@ def checked_options(
         progress=progress,
         max_fit_size=None if max_fit_size is None else as_integer(max_fit_size, "max_fit_size", 0),
     )
+    if settings.max_fit_size:
+        check_fit_size(settings.max_fit_size)
     context = context or cirq.TransformerContext()
     return Options(
         settings,

@@ -13,13 +13,13 @@ import scipy.sparse
 
 from cirq_qudit_synth.devices.target import Target
 from cirq_qudit_synth.gates import DiagonalGate
-from cirq_qudit_synth.gates.operations.qudits import as_qudits
+from cirq_qudit_synth.gates.operations.qudits import as_qudits_of
 from cirq_qudit_synth.linalg.arrays import Dims
 from cirq_qudit_synth.linalg.validation import (
     as_complex_array,
     as_diagonal,
-    as_unitary,
     check_square,
+    repaired_unitary,
 )
 from cirq_qudit_synth.synthesis.settings import DEFAULT_ATOL, DEFAULT_MAX_OPERATIONS
 from cirq_qudit_synth.synthesis.structure.recognition import worth_recognizing
@@ -33,7 +33,7 @@ from cirq_qudit_synth.transformers.transpilation import transpiled
 
 def synthesize_unitary(
     matrix: Any,
-    qudits: Sequence[cirq.Qid] | Sequence[int],
+    qudits: Sequence[cirq.Qid] | Sequence[int] | int,
     *,
     method: str | SynthesisMethod = "auto",
     optimization_level: int = 2,
@@ -55,12 +55,14 @@ def synthesize_unitary(
     Args:
         matrix: A list, array, sparse or sympy matrix, big-endian in the order of `qudits`. Up to
             1e-6 from unitary it is replaced by the nearest unitary, up to 1e-3 with a warning.
-        qudits: The qudits, or their dimensions, which stand for `cirq.LineQid`s.
+        qudits: The qudits, or their dimensions, which stand for `cirq.LineQid`s. A single
+            dimension stands for as many qudits as the matrix takes.
         method: A name from `available_methods`, or a `SynthesisMethod`.
         optimization_level: 0 uses closed forms. 1 also recognises structure, merges and cancels.
             2 also fits blocks up to size 16. 3 fits blocks up to size 36, and searches harder.
         target: The device whose gates and couplings the circuit must use.
-        atol: The largest error in an entry. Structure is recognised within a hundredth of it.
+        atol: The largest error in an entry. Set it to a few times the rounding of typed
+            numbers, so that their structure is found.
         seed: Seeds the numerical fits. The same call always gives the same circuit.
         progress: Whether to show progress bars. By default long jobs do, in a terminal or notebook.
         executor: Spreads numerical fits over workers, with the same result.
@@ -94,7 +96,7 @@ def synthesize_unitary(
         max_fit_size=max_fit_size,
         input_levels=input_levels,
     )
-    given = as_qudits(qudits)
+    given = as_qudits_of(qudits, matrix)
     dims = cirq.qid_shape(given)
     if hasattr(matrix, "shape"):
         check_square(tuple(matrix.shape), dims)
@@ -108,7 +110,8 @@ def synthesize_unitary(
     except ValueError:
         if not (finds_structure and _seems_structured(matrix, dims, options)):
             raise
-    return synthesized("unitary", as_unitary(matrix, dims), given, options, lower)
+    unitary, is_rounded = repaired_unitary(matrix, dims)
+    return synthesized("unitary", unitary, given, options, lower, is_rounded=is_rounded)
 
 
 def _seems_structured(matrix: Any, dims: Dims, options: Options) -> bool:

@@ -83,7 +83,7 @@ Q = line((2, 3))
         (MATRIX, [Q[0], 3], TypeError, "3"),
         (MATRIX, (6, 1), ValueError, "at least 2, not 1"),
         (MATRIX, (2.0, 3.0), TypeError, "2.0"),
-        (MATRIX, 6, TypeError, "sequence"),
+        (MATRIX, 6.0, TypeError, "sequence"),
         (MATRIX, set(Q), TypeError, "sequence"),
         (np.eye(1), (), ValueError, "at least one qudit"),
     ],
@@ -143,7 +143,7 @@ def test_huge_jobs_are_refused_before_any_large_allocation():
         lambda: cqs.synthesize_state(np.broadcast_to(3.0**-10, 3**20), (3,) * 20),
         lambda: cqs.transpile(cirq.Circuit(loop)),
         lambda: cirq.decompose(
-            cqs.IncGate(2).on(Q[0]).controlled_by(*cirq.LineQubit.range(2, 402))
+            (cqs.QftGate((3,) * 9) ** 0.5).on(*cirq.LineQid.range(9, dimension=3))
         ),
     ]
     tracemalloc.start()

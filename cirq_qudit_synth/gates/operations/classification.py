@@ -41,15 +41,22 @@ def is_qudit_pauli(gate: cirq.Gate | None) -> bool:
     return isinstance(gate, cirq.XPowGate | cirq.ZPowGate) and cirq.qid_shape(gate) != (2,)
 
 
+def is_barrier(gate: cirq.Gate | None) -> bool:
+    """Whether this is our `Barrier`, or another package's subclass of the identity."""
+    return isinstance(gate, cirq.IdentityGate) and type(gate) is not cirq.IdentityGate
+
+
 def passes_through(operation: cirq.Operation) -> bool:
-    """Whether this is a measurement, a reset, a wait or a noise channel."""
+    """Whether this is a measurement, a reset, a wait, a barrier or a noise channel."""
     if (controlled := split_controls(operation)) is not None:
         inner = controlled.sub_operation
-        return passes_through(inner) and not isinstance(inner.gate, cirq.WaitGate)
+        return passes_through(inner) and not isinstance(
+            inner.gate, cirq.WaitGate | cirq.IdentityGate
+        )
     gate = own_gate(operation)
-    if gate is None or isinstance(gate, QuditGate):
+    if gate is None or isinstance(gate, QuditGate | cirq.StatePreparationChannel):
         return False
-    if isinstance(gate, cirq.WaitGate | cirq.RandomGateChannel):
+    if isinstance(gate, cirq.WaitGate | cirq.RandomGateChannel) or is_barrier(gate):
         return True
     if hasattr(gate, "_unitary_") and (cirq.has_unitary(gate) or cirq.is_parameterized(gate)):
         return False
@@ -63,7 +70,8 @@ def is_lowered(operation: cirq.Operation) -> bool:
     """Whether lowering leaves an operation as it is; the `keep` predicate for `cirq.decompose`.
 
     True for the canonical CINC, one-qudit gates other than Cirq's qudit X and Z, global phases,
-    measurements, resets, waits and noise channels, with or without tags and classical controls.
+    measurements, resets, waits, barriers and noise channels, with or without tags and classical
+    controls.
     """
     operation = operation.untagged
     if isinstance(operation, cirq.ClassicallyControlledOperation):

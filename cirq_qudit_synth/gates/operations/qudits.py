@@ -1,11 +1,13 @@
 """Checks on the qudits that users name."""
 
+import math
+import numbers
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 import cirq
 
-from cirq_qudit_synth.linalg.validation import as_dimension, as_dims, as_integer
+from cirq_qudit_synth.linalg.validation import as_complex_array, as_dimension, as_dims, as_integer
 
 # The levels that qudits may hold: any (None), the same for all, or some for each qudit named.
 InputLevels: TypeAlias = tuple[int, ...] | dict[cirq.Qid, tuple[int, ...]] | None
@@ -20,6 +22,22 @@ def as_qudits(values: Any) -> tuple[cirq.Qid, ...]:
         return tuple(cirq.LineQid.for_qid_shape(as_dims(values)))
     check_qudits(values)
     return values
+
+
+def as_qudits_of(values: Any, data: Any) -> tuple[cirq.Qid, ...]:
+    """The qudits of a matrix or a vector. One dimension stands for as many qudits as it takes."""
+    if not isinstance(values, numbers.Integral):
+        return as_qudits(values)
+    dimension = as_dimension(values)
+    shape = data.shape if hasattr(data, "shape") else as_complex_array(data, "input").shape
+    size = math.prod(shape) if len(shape) != 2 or 1 in shape else shape[0]
+    count = round(math.log(max(size, 1), dimension))
+    if not count or dimension**count != size:
+        raise ValueError(
+            f"The input has shape {tuple(shape)}, but {size} is not a power of the dimension "
+            f"{dimension}. List the dimension of each qudit."
+        )
+    return as_qudits([dimension] * count)
 
 
 def check_qudits(qudits: Iterable[Any]) -> None:

@@ -3,22 +3,36 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import partial
 
 import cirq
 
+from cirq_qudit_synth.gates import StatePreparationGate
 from cirq_qudit_synth.gates.base import QuditGate
 from cirq_qudit_synth.gates.operations.classification import (
     is_bare_matrix,
+    is_barrier,
     is_loop,
     is_lowered,
+    own_gate,
     passes_through,
     split_controls,
 )
 from cirq_qudit_synth.gates.operations.wrappers import with_classical_controls
+from cirq_qudit_synth.synthesis.lowering import factor_list
 from cirq_qudit_synth.transformers.options import Options
-from cirq_qudit_synth.transformers.reading.factors import SMALL_MATRIX, has_symbolic_form
+from cirq_qudit_synth.transformers.reading.factors import (
+    SMALL_MATRIX,
+    has_symbolic_form,
+    read_factors,
+)
 from cirq_qudit_synth.transformers.reading.matrices import KNOWN_TYPES, family_of
+
+# Lowering each listed operation once more is cheap beside a subcircuit that repeats this much.
+_MANY_OPERATIONS, _MUCH_REPETITION = 10_000, 100
 
 
 def expanded(operations: Iterable[cirq.Operation], options: Options) -> Iterator[cirq.Operation]:
@@ -43,7 +57,13 @@ def expanded(operations: Iterable[cirq.Operation], options: Options) -> Iterator
         if isinstance(gate, QuditGate) or (type(gate) in KNOWN_TYPES and family_of(operation)):
             yield operation
         else:
-            yield from visit(operation)
+            try:
+                yield from visit(operation)
+            except RecursionError:
+                raise ValueError(
+                    "Subcircuits or decompositions are nested more deeply than Python's "
+                    f"recursion limit of {sys.getrecursionlimit():,} calls allows."
+                ) from None
 
 
 def _parts(
@@ -59,9 +79,11 @@ def _parts(
     if isinstance(operation, cirq.CircuitOperation):
         if is_loop(operation) or (options.context.deep and not controlled):
             return None
-        options.settings.check_size(_unrolled_length(operation), "Unrolling a subcircuit")
+        _check_unrolling(operation, options)
         return list(operation.mapped_circuit().all_operations())
     if (outer := split_controls(operation)) is not None:
+        if is_barrier(own_gate(outer.sub_operation)):
+            return [outer.sub_operation]
         parts = _parts(outer.sub_operation, options, context, True)
         return parts and [
             cirq.ControlledOperation(outer.controls, part.untagged, outer.control_values).with_tags(
@@ -70,6 +92,9 @@ def _parts(
             for part in parts
         ]
     gate = operation.gate
+    if isinstance(gate, cirq.StatePreparationChannel):
+        prepare = StatePreparationGate(gate.state, cirq.qid_shape(gate)).on(*operation.qubits)
+        return [*cirq.reset_each(*operation.qubits), prepare]
     if (
         isinstance(gate, QuditGate)
         or is_bare_matrix(gate)
@@ -86,10 +111,43 @@ def _parts(
     return cirq.decompose_once(operation, None, context=context)
 
 
-def _unrolled_length(operation: cirq.Operation) -> int:
-    operation = operation.untagged
-    if not isinstance(operation, cirq.CircuitOperation) or is_loop(operation):
+def _check_unrolling(subcircuit: cirq.CircuitOperation, options: Options) -> None:
+    """Refuses a subcircuit whose unrolled or, if it repeats much, lowered length is too large."""
+    listed = 0
+
+    def count(_: cirq.Operation) -> int:
+        nonlocal listed
+        listed += 1
         return 1
-    return abs(int(operation.repetitions)) * sum(
-        map(_unrolled_length, operation.circuit.all_operations())
-    )
+
+    length = _total(subcircuit, count, {})
+    options.settings.check_size(length, "Unrolling a subcircuit")
+    if length > max(_MANY_OPERATIONS, _MUCH_REPETITION * listed):
+        lowered = _total(subcircuit, partial(_lowered_length, options=options), {})
+        options.settings.check_size(lowered, "Unrolling a subcircuit")
+
+
+def _total(
+    operation: cirq.Operation, weight: Callable[[cirq.Operation], int], bodies: dict[int, int]
+) -> int:
+    """The sum of weights over an unrolled operation. `bodies` remembers each circuit's sum."""
+    operation = operation.without_classical_controls().untagged
+    if not isinstance(operation, cirq.CircuitOperation):
+        return weight(operation)
+    if is_loop(operation):
+        return 1
+    if id(body := operation.circuit) not in bodies:
+        bodies[id(body)] = sum(_total(part, weight, bodies) for part in body.all_operations())
+    return abs(int(operation.repetitions)) * bodies[id(body)]
+
+
+def _lowered_length(operation: cirq.Operation, options: Options) -> int:
+    """About how many operations one becomes, once one-qudit gates have merged."""
+    if len(operation.qubits) < 2 or options.ignores(operation) or not cirq.has_unitary(operation):
+        return 1
+    length, settings = 0, replace(options.settings, level=1)
+    for part in expanded([operation], options):
+        wire_of = {qudit: wire for wire, qudit in enumerate(part.qubits)}
+        factors = read_factors(part, wire_of, settings)
+        length += max(1, 2 * factor_list(factors, cirq.qid_shape(part), settings).count - 1)
+    return length

@@ -56,7 +56,7 @@ def read_factors(
         return [Controlled(conditions, read_factors(controlled.sub_operation, wire_of, settings))]
     gate = operation.gate
     if isinstance(gate, QuditGate):
-        return gate._factors_(wires)
+        return gate._factors_within_(wires, settings)
     if isinstance(gate, cirq.IdentityGate | cirq.WaitGate):
         return []
     if gate == cirq.SWAP:
@@ -99,10 +99,16 @@ def matrix_of(operation: cirq.Operation, settings: Settings) -> Array:
 def _phase_angle(gate: cirq.GlobalPhaseGate) -> float | sympy.Expr | None:
     if not cirq.is_parameterized(gate):
         return float(np.angle(complex(gate.coefficient)))
-    base, exponent = sympy.Mul(gate.coefficient).as_base_exp()
-    if base.free_symbols:
-        return None
-    angle = sympy.expand_mul(-sympy.I * sympy.log(base) * exponent)
+    angle = sympy.Integer(0)
+    for factor in sympy.Mul.make_args(gate.coefficient):
+        base, exponent = factor.as_base_exp()
+        if base.free_symbols:
+            return None
+        # A base of modulus one up to rounding, such as 1j or 0.6 + 0.8j, is a phase.
+        if abs(abs(complex(base)) - 1) < 1e-12:
+            angle += float(np.angle(complex(base))) * exponent
+        else:
+            angle += sympy.expand_mul(-sympy.I * sympy.log(base) * exponent)
     return None if angle.has(sympy.I) else angle
 
 

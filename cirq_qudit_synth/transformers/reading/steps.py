@@ -26,9 +26,9 @@ from cirq_qudit_synth.ir.steps import Block, Step
 from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, dagger, diagonal_of, largest_entry
 from cirq_qudit_synth.linalg.elementary import identity
 from cirq_qudit_synth.linalg.selects import select_patterns
-from cirq_qudit_synth.linalg.validation import as_unitary
+from cirq_qudit_synth.linalg.validation import as_unitary, repaired_unitary
 from cirq_qudit_synth.transformers.options import Options
-from cirq_qudit_synth.transformers.reading.factors import SMALL_MATRIX, matrix_of, read_factors
+from cirq_qudit_synth.transformers.reading.factors import SMALL_MATRIX, read_factors
 from cirq_qudit_synth.transformers.reading.matrices import KNOWN_TYPES, family_matrices, family_of
 
 _ROUNDING = 1e-13
@@ -105,12 +105,11 @@ class StepReader:
             return Block(dims, operation)
         is_known = cirq.has_unitary(operation)
         if is_known and (len(dims) < 2 or math.prod(dims) <= SMALL_MATRIX):
-            self._options.settings.check_dense(math.prod(dims), f"The gate {operation}")
+            self._options.settings.check_dense(math.prod(dims), f"A gate on dimensions {dims}")
             matrix = cirq.unitary(operation if gate is None else gate).astype(complex)
             return self._with_matrices([operation], dims, matrix[None])[0]
         if is_bare_matrix(gate):
-            matrix = matrix_of(operation, self._options.settings)
-            is_rounded = not np.array_equal(matrix, cirq.unitary(gate))
+            matrix, is_rounded = repaired_unitary(cirq.unitary(gate), dims)
             return Block(dims, operation, None, matrix, task="unitary", is_rounded=is_rounded)
         block = Block(dims, operation, partial(self._factors, operation))
         if isinstance(gate, DiagonalGate):
