@@ -18,6 +18,7 @@ from cirq_qudit_synth.gates.one_qudit import (
     IncGate,
     LevelSwapGate,
 )
+from cirq_qudit_synth.gates.permutation import PermutationGate
 from cirq_qudit_synth.gates.power import PowerGate
 from cirq_qudit_synth.gates.qft import QftGate
 from cirq_qudit_synth.gates.serialization import register_json
@@ -53,6 +54,7 @@ __all__ = [
     "LeakageChannel",
     "LevelSwapGate",
     "MultiplexorGate",
+    "PermutationGate",
     "PowerGate",
     "QftGate",
     "StatePreparationGate",
