@@ -42,6 +42,8 @@ from cirq_qudit_synth.synthesis.unitaries.shannon import shannon_cost
 # Sparse matrices up to these sizes are made dense, which shows more kinds of structure.
 _SMALL_PERMUTATION = 81
 _SMALL_SPARSE = 729
+# Beyond this size, a sparse matrix of no known kind is refused if a generic one would be.
+_LARGEST_MADE_DENSE = 2048
 
 
 def unitary_lists(stack: Array, dims: Dims, settings: Settings, spare: Dims = ()) -> list[GateList]:
@@ -200,6 +202,7 @@ def _add_sparse(
         if (best := _best(gates, ways, settings)) is not None:
             gates.extend(best)
             return
+    if size > _LARGEST_MADE_DENSE and len(wires) > 1:
         check_unitary_size(dims, settings)
     add_factors(gates, [Dense(wires, matrix.toarray())], settings, conditions)
 

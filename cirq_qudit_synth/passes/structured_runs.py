@@ -1,0 +1,279 @@
+"""Replaces runs of steps on three or more wires whose product has a structure that they lack.
+
+Runs are found in one sweep. Only those with many CINC for their wires are multiplied out, at first
+on a few vectors, and failed attempts soon stop further ones, so other circuits pay next to nothing.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+
+import numpy as np
+
+from cirq_qudit_synth.ir.factors import Dense, Factor, Lowered, Sparse
+from cirq_qudit_synth.ir.gate_list import GateList
+from cirq_qudit_synth.ir.renumbering import on_wires
+from cirq_qudit_synth.ir.simulation import apply_factors
+from cirq_qudit_synth.ir.steps import Block, Step
+from cirq_qudit_synth.linalg.arrays import Array, Dims, fixed_probe
+from cirq_qudit_synth.linalg.sparse import Entries
+from cirq_qudit_synth.passes.cancellation import cancel_steps
+from cirq_qudit_synth.synthesis.competition import best_built
+from cirq_qudit_synth.synthesis.lower_bound import parameter_bound
+from cirq_qudit_synth.synthesis.lowering import factor_list, structured_lists
+from cirq_qudit_synth.synthesis.settings import Settings
+from cirq_qudit_synth.synthesis.unitaries.shannon import shannon_cost
+
+_LARGEST_DENSE = 256
+_LARGEST_PERMUTATION = 3**8
+# A run needs more CINC than this for each wire.
+_DENSITY = 4
+# Each CINC of a run pays for this many basis states in attempts, its own and the failed ones.
+_STATES_PER_CINC = 6
+_ROUNDING = 1e-13
+
+
+@dataclass(eq=False, slots=True)
+class _Run:
+    """Steps, by index, that may be moved to the place of the last; and one-qudit steps around."""
+
+    wires: set[int]
+    members: list[int]
+    before: list[int] = field(default_factory=list)
+    after: list[int] = field(default_factory=list)
+    entangling: int = 1
+
+
+@dataclass
+class RunSearch:
+    """Searches the steps of one circuit.
+
+    Attributes:
+        dims: The dimension of each wire.
+        closed_form: The list of a block, on its own wires and then on clean ancillas.
+        is_fixed: Whether a block that has no matrix is a unitary without symbols.
+        saving: How many times cheaper a replacement must be.
+    """
+
+    dims: Dims
+    settings: Settings
+    closed_form: Callable[[Block], GateList]
+    is_fixed: Callable[[Block], bool]
+    saving: float = 1.0
+    _failed: int = 0
+    _known: dict[tuple[Step, ...], Block | None] = field(default_factory=dict)
+
+    def improved(self, steps: list[Step]) -> list[Step]:
+        """Equal steps that cost no more."""
+        if len(self.dims) < 3:
+            return steps
+        runs = self._crowded(steps, self._is_unitary, _LARGEST_DENSE)
+        if not runs and all(len(step.wires) < 3 for step in steps):
+            return steps
+        # A greedy run takes in neighbours that spoil it, so narrower rules go first.
+        given = steps
+        steps = self._replaced(steps, self._crowded(steps, self._is_unitary, _LARGEST_DENSE, False))
+        is_monomial = cache(self._is_monomial)
+        steps = self._replaced(steps, self._crowded(steps, is_monomial, _LARGEST_PERMUTATION))
+        if steps is not given:
+            runs = self._crowded(steps, self._is_unitary, _LARGEST_DENSE)
+        return self._replaced(steps, runs)
+
+    def _is_unitary(self, block: Block) -> bool:
+        if block.matrix is not None:
+            return block.task in (None, "unitary")
+        return not block.is_kept and self.is_fixed(block)
+
+    def _is_monomial(self, block: Block) -> bool:
+        if math.prod(block.dims) > _LARGEST_PERMUTATION or not self._is_unitary(block):
+            return False
+        if block.matrix is not None:
+            return np.count_nonzero(np.abs(block.matrix) > _ROUNDING) == len(block.matrix)
+        return _as_permutation(block.factors(), block.dims, _ROUNDING) is not None
+
+    def _crowded(
+        self, steps: list[Step], admits: Callable[[Block], bool], largest: int, grows: bool = True
+    ) -> list[tuple[int, _Run]]:
+        """The runs that have many CINC for their wires, with their counts, the longest first."""
+        counted = [
+            (self._count(steps, run), run)
+            for run in _runs(steps, self.dims, admits, largest, grows)
+            if len(run.wires) > 2 and run.entangling > 1
+        ]
+        crowded = [(count, run) for count, run in counted if count > _DENSITY * len(run.wires)]
+        return sorted(crowded, key=lambda pair: -pair[0])
+
+    def _count(self, steps: list[Step], run: _Run) -> int:
+        """The CINC of a run, given that fits bring the steps on one pair down to the bound."""
+        totals: dict[int, int] = defaultdict(int)
+        streak_on: dict[int, int] = {}
+        for index in sorted(run.members):
+            wires, block, _ = steps[index]
+            if len(wires) > 1:
+                first = streak_on.get(wires[0], index)
+                if (
+                    len(wires) > 2
+                    or set(wires) != set(steps[first].wires)
+                    or first != streak_on.get(wires[1])
+                ):
+                    first = index
+                streak_on.update(dict.fromkeys(wires, first))
+                totals[first] += self.closed_form(block).count
+        return sum(min(total, _bound(steps[first].block.dims)) for first, total in totals.items())
+
+    def _replaced(self, steps: list[Step], runs: list[tuple[int, _Run]]) -> list[Step]:
+        settings = self.settings.shared_by(max(len(runs), 1))
+        taken: set[int] = set()
+        at_end: dict[int, tuple[Step, list[int]]] = {}
+        for count, run in runs:
+            wires = tuple(sorted(run.wires))
+            edges = [index for index in run.before + run.after if index not in taken]
+            for members in (sorted(run.members), sorted(run.members + edges)):
+                local = tuple(
+                    Step(tuple(map(wires.index, steps[i].wires)), steps[i].block) for i in members
+                )
+                if local not in self._known:
+                    dims = tuple(self.dims[wire] for wire in wires)
+                    self._known[local] = self._cheaper(local, dims, count, settings)
+                if (block := self._known[local]) is not None:
+                    taken.update(members)
+                    at_end[max(run.members)] = Step(wires, block), run.after
+                    break
+        if not at_end:
+            return steps
+        # One-qudit steps that followed the run on their wire must follow its replacement.
+        moved = taken.union(*(after for _, after in at_end.values()))
+        result = []
+        for index, step in enumerate(steps):
+            if index in at_end:
+                result += [
+                    at_end[index][0],
+                    *(steps[i] for i in at_end[index][1] if i not in taken),
+                ]
+            elif index not in moved:
+                result.append(step)
+        return result
+
+    def _cheaper(
+        self, steps: Sequence[Step], dims: Dims, count: int, settings: Settings
+    ) -> Block | None:
+        size = math.prod(dims)
+        if self._failed + size > _STATES_PER_CINC * count:
+            return None
+        product = _product([f for step in steps for f in _factors(step)], dims, settings.tolerance)
+        if product is None:
+            return None
+        first = next(step for step in steps if len(step.wires) > 1)
+        old = factor_list(
+            [], dims, settings, self.closed_form(first.block).dims[len(first.wires) :]
+        )
+        for step in steps:
+            old.extend(self.closed_form(step.block), step.wires + old.clean)
+        old = cancel_steps(old, settings.tolerance)
+
+        def build(limited: Settings) -> GateList:
+            if isinstance(product, Sparse):
+                return factor_list([product], dims, limited)
+            return structured_lists(product.matrix[None], dims, limited).get(0, old)
+
+        new = best_built([lambda _: old, build], settings)
+        assert new is not None
+        # Later passes would have brought the old steps down to `count`.
+        share = min(1.0, count / max(old.count, 1))
+        if self.saving * settings.price(new) < share * settings.price(old):
+            return Block(dims, describe=lambda: [Lowered(product.wires, new)])
+        self._failed += size
+        return None
+
+
+@cache
+def _bound(dims: Dims) -> int:
+    return parameter_bound(dims, math.prod(dims)) if len(dims) == 2 else shannon_cost(dims)
+
+
+def _factors(step: Step) -> Sequence[Factor]:
+    if step.block.matrix is not None:
+        return [Dense(step.wires, step.block.matrix)]
+    return on_wires(step.block.factors(), step.wires)
+
+
+def _applied(factors: Sequence[Factor], dims: Dims, columns: Array) -> Array:
+    apply_factors(factors, columns.reshape(*dims, -1))
+    return columns
+
+
+def _product(factors: Sequence[Factor], dims: Dims, tolerance: float) -> Dense | Sparse | None:
+    """The factors as one, unless its first and last columns are too full to hold structure."""
+    size = math.prod(dims)
+    if (sparse := _as_permutation(factors, dims, tolerance)) is not None or size > _LARGEST_DENSE:
+        return sparse
+    ends = np.zeros((size, 2), dtype=complex)
+    ends[0, 0] = ends[-1, 1] = 1
+    if np.count_nonzero(np.abs(_applied(factors, dims, ends)) > tolerance) > size:
+        return None
+    return Dense(tuple(range(len(dims))), _applied(factors, dims, np.eye(size, dtype=complex)))
+
+
+def _as_permutation(factors: Sequence[Factor], dims: Dims, tolerance: float) -> Sparse | None:
+    """A permutation with phases shows in its action on two vectors. A random one checks it."""
+    size = math.prod(dims)
+    probe = np.exp(1j * np.angle(fixed_probe(0, size)))
+    columns = np.stack([np.ones(size), np.arange(size), probe], axis=1)
+    phases, numbers, result = _applied(factors, dims, columns).T
+    sources = np.round((numbers * phases.conj()).real).astype(int) % size
+    if (
+        np.abs(result - phases * probe[sources]).max() + np.abs(np.abs(phases) - 1).max()
+        > tolerance
+    ):
+        return None
+    return Sparse(tuple(range(len(dims))), Entries(np.arange(size), sources, phases).matrix(size))
+
+
+def _runs(
+    steps: Sequence[Step], dims: Dims, admits: Callable[[Block], bool], largest: int, grows: bool
+) -> list[_Run]:
+    """Disjoint runs of admitted blocks. Unless it `grows`, a run is as wide as its widest step."""
+    runs: list[_Run] = []
+    open_on: dict[int, _Run] = {}
+    singles: list[list[int]] = [[] for _ in dims]
+
+    def close(run: _Run) -> None:
+        for wire in run.wires:
+            del open_on[wire]
+            run.after += singles[wire]
+        runs.append(run)
+
+    for index, (wires, block, _) in enumerate(steps):
+        is_admitted = admits(block)
+        if is_admitted and len(wires) == 1:
+            singles[wires[0]].append(index)
+            continue
+        run = _Run(set(wires), [index])
+        is_admitted = is_admitted and bool(wires) and math.prod(block.dims) <= largest
+        for other in dict.fromkeys([open_on[wire] for wire in wires if wire in open_on]):
+            both = run.wires | other.wires
+            is_nested = len(both) == max(len(run.wires), len(other.wires))
+            if is_admitted and (
+                is_nested or (grows and math.prod([dims[w] for w in both]) <= largest)
+            ):
+                if len(other.members) > len(run.members):
+                    run, other = other, run
+                run.wires = both
+                run.members += other.members
+                run.before += other.before
+                run.entangling += other.entangling
+            else:
+                close(other)
+        for wire in wires:
+            if singles[wire]:
+                (run.members if wire in open_on else run.before).extend(singles[wire])
+                singles[wire] = []
+        if is_admitted:
+            open_on.update(dict.fromkeys(run.wires, run))
+    for run in dict.fromkeys(open_on.values()):
+        close(run)
+    return runs
