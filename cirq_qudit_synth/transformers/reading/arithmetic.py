@@ -4,6 +4,7 @@ import itertools
 import math
 import numbers
 from collections.abc import Sequence
+from typing import TypeGuard
 
 import cirq
 
@@ -14,7 +15,7 @@ from cirq_qudit_synth.linalg.validation import as_integer
 _OWN_DESCRIPTIONS = ("_unitary_", "_decompose_", "_decompose_with_context_")
 
 
-def is_plain_arithmetic(gate: cirq.Gate | None) -> bool:
+def is_plain_arithmetic(gate: cirq.Gate | None) -> TypeGuard[cirq.ArithmeticGate]:
     """Whether `apply` is all that is known of the gate."""
     return (
         isinstance(gate, cirq.ArithmeticGate)
