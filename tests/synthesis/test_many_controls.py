@@ -174,7 +174,7 @@ def test_symbols_cost_no_more_than_numbers(shape, ancillas):
     lowered = cqs.transpile(circuit, ancillas=spare, optimization_level=1)
     matrix = np.diag([np.exp(1j * float(sympy.sympify(a).subs(numbers))) for a in angles])
     assert_controlled(cirq.resolve_parameters(lowered, numbers), values, targets, matrix, spare)
-    assert entanglers(lowered) <= 4 * wide_count(matrix, shape, (3,) * 9, ancillas=spare)
+    assert entanglers(lowered) <= wide_count(matrix, shape, (3,) * 9, ancillas=spare)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -228,3 +228,34 @@ def test_a_bare_matrix_gets_the_same_circuit():
     matrix = controlled(haar(2), (2,) * 7, (1, 0, 1, 1, 0, 1, 1))
     lowered = cqs.synthesize_unitary(matrix, (2,) * 8, optimization_level=1)
     assert verified_count(lowered, matrix, (2,) * 8) == wide_count(haar(2), (2,), (2,) * 7)
+
+
+def test_a_circuit_lends_its_idle_qubit():
+    circuit, values, targets = under(cirq.X, (2,) * 20)
+    other = cirq.LineQubit(21)
+    lowered = cqs.transpile(circuit + cirq.Circuit(cirq.I(other)))
+    assert entanglers(lowered) <= 200
+    assert_controlled(lowered, values, targets, shift(2), idle=[other])
+
+
+@pytest.mark.parametrize("entangler", ["cflip", "cphase"])
+@pytest.mark.parametrize(
+    ("matrix", "dims", "most"),
+    [
+        (shift(3), (3, 3), 4),
+        (shift(3), (3, 3, 3), 10),
+        (shift(5), (5, 5), 8),
+        (haar(3) @ np.diag(np.exp([0.4j, 0, -0.4j])) @ haar(3).conj().T, (3, 3), 4),
+        (np.eye(3)[[1, 0, 2]], (3, 3), 5),
+    ],
+)
+def test_reflections_compete_where_they_are_native(matrix, dims, most, entangler):
+    circuit, values, _ = under(cqs.UnitaryGate(matrix, (len(matrix),)), dims)
+    expected = controlled(matrix, dims, [level for (level,) in values.values()])
+    shape, target = (*dims, len(matrix)), cqs.Target(entangler)
+    for lowered in (
+        cqs.transpile(circuit, target=target),
+        cqs.synthesize_unitary(expected, shape, target=target, optimization_level=1),
+    ):
+        np.testing.assert_allclose(multiply_out(lowered, shape), expected, atol=1e-11)
+        assert entanglers(lowered) <= most
