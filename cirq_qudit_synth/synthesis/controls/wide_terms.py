@@ -34,10 +34,14 @@ _MOST_REFLECTED = 12
 
 
 class Workspace(NamedTuple):
-    """The list that a diagonal gate on `wires` is planned for, and what it may give up."""
+    """The list that a diagonal gate is planned for, and what the plan may use.
+
+    It may borrow whichever of `lendable` a term does not touch.
+    """
 
     gates: GateList
-    wires: Wires
+    clean: Wires
+    lendable: Wires
     tolerance: float
     price: Callable[[GateList], float] | None
 
@@ -68,7 +72,7 @@ def _plan_together(polynomial: PhasePolynomial, space: Workspace) -> Plan:
     plain = plan_polynomial(polynomial, dims, tolerance)
     shared = _shared(polynomial)
     is_wide = len(shared) > 2 and len(_wires_of(polynomial)) >= _WIDE
-    if len(shared) < 2 or not (is_wide or space.gates.clean or space.price):
+    if len(shared) < 2 or not (is_wide or space.clean or space.price):
         return plain
     # Ladders change the controls, so the terms on one wire stay outside.
     local = plan_polynomial({t: a for t, a in polynomial.items() if len(t) == 1}, dims, tolerance)
@@ -89,7 +93,7 @@ def _with_ancillas(
     """Plans that first count the shared controls, starting in the clean ancillas."""
     dims = space.gates.dims
     flags = flags_of(shared, dims)
-    anchors = flags_of([(wire, (0,)) for wire in space.gates.clean], dims)
+    anchors = flags_of([(wire, (0,)) for wire in space.clean], dims)
     longest = ladders(flags, anchors)[1:]
     if len(anchors) > 1 and len(longest[-1].flags) > 1:
         longest += ladders(flags, anchors, to_one=True)[-1:]
@@ -99,7 +103,7 @@ def _with_ancillas(
     for ladder in longest:
         condition = condition_of(ladder.flags)
         reduced = {tuple(sorted(condition + term)): angle for term, angle in inner.items()}
-        plan = plan_polynomial(reduced, dims, space.tolerance)
+        plan = _plan_together(reduced, space._replace(clean=(), price=None))
         yield Plan(2 * ladder.cost + plan.cost, [partial(_add_inside, ladder=ladder, plan=plan)])
 
 
@@ -129,7 +133,7 @@ def _staircases(shared: set[Control], inner: PhasePolynomial, space: Workspace) 
 def _borrowings(angle: float, busy: set[int], space: Workspace) -> Iterator[Wires]:
     """Idle wires, the fewest first, beside which a determinant e^{i·angle} becomes one."""
     by_dimension: dict[int, list[int]] = {}
-    for wire in dict.fromkeys(space.wires + space.gates.borrowed):
+    for wire in space.lendable:
         if wire not in busy:
             by_dimension.setdefault(space.gates.dims[wire], []).append(wire)
     idle = [wire for d in sorted(by_dimension) for wire in by_dimension[d][:_MOST_BORROWED]]

@@ -44,7 +44,8 @@ def plan_diagonal(
             for part in parts:
                 if () in part:
                     part[((wires[0], tuple(range(gates.dims[wires[0]]))),)] = part.pop(())
-            plans[:0] = [plan_terms(parts, Workspace(gates, wires, tolerance, price))]
+            space = Workspace(gates, gates.clean, wires + gates.borrowed, tolerance, price)
+            plans[:0] = [plan_terms(parts, space)]
     best = cheapest_plan(plans)
     if gates.clean and angles.ndim == len(wires) > 1:
         best = _plan_phase_context(gates, wires, angles, tolerance, conditions, best.cost) or best
