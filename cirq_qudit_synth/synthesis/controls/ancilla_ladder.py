@@ -15,7 +15,7 @@ import numpy as np
 
 from cirq_qudit_synth.ir.conditions import Condition, Control
 from cirq_qudit_synth.ir.gate_list import GateList, step_cost
-from cirq_qudit_synth.linalg.arrays import dagger
+from cirq_qudit_synth.linalg.arrays import Dims, Wires, dagger
 from cirq_qudit_synth.linalg.elementary import givens
 
 _EIGHTH_TURN = givens(2, 0, 1, np.pi / 8, -np.pi / 2)
@@ -147,12 +147,25 @@ def ladders(flags: Flags, anchors: Iterable[Flag], *, to_one: bool = False) -> l
     return found
 
 
+def clean_ladders(controls: Iterable[Control], clean: Wires, dims: Dims) -> list[Ladder]:
+    """The ladders worth trying for two or more controls, which start in clean ancillas."""
+    flags, anchors = flags_of(controls, dims), flags_of([(wire, (0,)) for wire in clean], dims)
+    found = ladders(flags, anchors)[1:]
+    if len(anchors) > 1 and len(found[-1].flags) > 1:
+        found += ladders(flags, anchors, to_one=True)[-1:]
+    if flags[0].weight < flags[-1].weight:
+        # What is counted is read only twice, which suits the dear controls.
+        found += ladders(flags[::-1], anchors)[1:]
+    return found
+
+
 def _rungs(flags: Flags, known: Iterable[Flag], reserves: bool) -> list[Rung]:
     """Each round makes one flag by a tree of rungs, and the wires that it counted serve the next.
 
     A round holds back one counter, to join its flag to that of the later rounds at the end.
     """
-    waiting, rungs = deque(flags), []
+    waiting = deque(flags)
+    rungs: list[Rung] = []
     rounds: list[tuple[Flag, Flag | None]] = []
     while len(waiting) > 1 and (counters := [f for f in ranked(known) if f.can_count]):
         reserve = None

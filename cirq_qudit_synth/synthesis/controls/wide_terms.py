@@ -13,9 +13,9 @@ from cirq_qudit_synth.ir.gate_list import GateList
 from cirq_qudit_synth.linalg.arrays import Array, Wires, wrapped
 from cirq_qudit_synth.synthesis.controls.ancilla_ladder import (
     Ladder,
+    clean_ladders,
     condition_of,
     flags_of,
-    ladders,
 )
 from cirq_qudit_synth.synthesis.controls.controlled import without_turns
 from cirq_qudit_synth.synthesis.controls.reflections import add_by_reflections
@@ -91,16 +91,7 @@ def _with_ancillas(
     shared: set[Control], inner: PhasePolynomial, space: Workspace
 ) -> Iterator[Plan]:
     """Plans that first count the shared controls, starting in the clean ancillas."""
-    dims = space.gates.dims
-    flags = flags_of(shared, dims)
-    anchors = flags_of([(wire, (0,)) for wire in space.clean], dims)
-    longest = ladders(flags, anchors)[1:]
-    if len(anchors) > 1 and len(longest[-1].flags) > 1:
-        longest += ladders(flags, anchors, to_one=True)[-1:]
-    if flags[0].weight < flags[-1].weight:
-        # What is counted is read only twice, which suits the dear controls.
-        longest += ladders(flags[::-1], anchors)[1:]
-    for ladder in longest:
+    for ladder in clean_ladders(shared, space.clean, space.gates.dims):
         condition = condition_of(ladder.flags)
         reduced = {tuple(sorted(condition + term)): angle for term, angle in inner.items()}
         plan = _plan_together(reduced, space._replace(clean=(), price=None))

@@ -70,7 +70,8 @@ def with_fourier_steps(
     The thesis's radix-d transform is upside down, so both orders of the wires are tried.
     """
     wires, count = tuple(range(len(dims))), len(dims)
-    core, butterflies = unitary, []
+    core = unitary
+    butterflies: list[_Butterfly] = []
     for order in (wires, wires[::-1]) if len(set(dims)) == 1 else ():
         axes = (*order, *(count + wire for wire in order))
         ordered = unitary.reshape(dims * 2).transpose(axes).reshape(unitary.shape)
