@@ -16,8 +16,8 @@ from cirq_qudit_synth.passes.pulses.level_graph import LevelGraph, Transition
 
 # The name of a preset, or transitions; None allows every one-qudit gate.
 Levels: TypeAlias = str | tuple[Transition, ...] | None
-# Coupled pairs, and alone each qudit that is coupled to none.
-Couplings: TypeAlias = tuple[tuple[cirq.Qid, ...], ...]
+# Coupled pairs, each with its weight unless that is 1, and alone each uncoupled qudit.
+Couplings: TypeAlias = tuple[tuple[Any, ...], ...]
 
 _PRESETS = {
     "line": lambda d: itertools.pairwise(range(d)),
@@ -93,16 +93,35 @@ def as_couplings(value: Any) -> Couplings:
     """The qudits of a device and their couplings."""
     if isinstance(value, nx.Graph):
         _check_undirected(value, "connectivity")
-        value = [*value.edges(), *((qudit,) for qudit in value)]
-    edges = _edges(value, "connectivity", (1, 2), "qudit pairs")
-    for edge in edges:
-        check_qudits(edge)
-    check_qudits(dict.fromkeys(qudit for edge in edges for qudit in edge))
-    coupled = {qudit for edge in edges if len(edge) == 2 for qudit in edge}
-    return tuple(sorted({tuple(sorted(e)) for e in edges if len(e) == 2 or e[0] not in coupled}))
+        value = [*value.edges(data="weight", default=1.0), *((qudit,) for qudit in value)]
+    weights: dict[tuple[cirq.Qid, ...], float] = {}
+    for edge in _edges(value, "connectivity", (1, 2, 3), "qudit pairs, each perhaps with a weight"):
+        if isinstance(edge[-1], cirq.Qid) and len(edge) == 3:
+            raise ValueError(f"connectivity must list qudit pairs, not {edge!r}.")
+        check_qudits(edge[:2])
+        weight = as_real(edge[2], "A coupling's weight") if len(edge) == 3 else 1.0
+        if weight < 0:
+            raise ValueError(f"A coupling's weight must not be negative, as in {edge!r}.")
+        qudits = tuple(sorted(edge[:2]))
+        weights[qudits] = min(weight, weights.get(qudits, weight))
+    check_qudits(dict.fromkeys(qudit for qudits in weights for qudit in qudits))
+    coupled = {qudit for qudits in weights if len(qudits) == 2 for qudit in qudits}
+    return tuple(
+        qudits if weight == 1 else (*qudits, weight)
+        for qudits, weight in sorted(weights.items())
+        if len(qudits) == 2 or qudits[0] not in coupled
+    )
 
 
-def _edges(value: Any, name: str, lengths: tuple[int, int], kind: str) -> list[tuple[Any, ...]]:
+def coupling_graph(couplings: Couplings) -> nx.Graph:
+    """The couplings as a graph, whose edges have a `weight` unless that is 1."""
+    graph = nx.Graph()
+    for coupling in couplings:
+        nx.add_path(graph, coupling[:2], **({"weight": coupling[2]} if coupling[2:] else {}))
+    return graph
+
+
+def _edges(value: Any, name: str, lengths: tuple[int, ...], kind: str) -> list[tuple[Any, ...]]:
     def listed(item: Any) -> tuple[Any, ...]:
         if isinstance(item, str | Mapping) or not isinstance(item, Iterable):
             raise TypeError(f"{name} must be a networkx graph or a list of {kind}; got {item!r}.")

@@ -50,10 +50,12 @@ class Target(cirq.Device):
             dimensions gives each its own. None allows every one-qudit gate, unless `virtual_z`
             or `xy_only` is set, which make it "complete".
         virtual_z: Whether one-qudit `DiagonalGate`s are allowed, and free.
-        connectivity: The coupled pairs of qudits, as a list or a networkx graph. None couples all.
+        connectivity: The coupled pairs of qudits, as a networkx graph or a list of (a, b) or
+            (a, b, weight), where a weight is the cost of an entangler. None couples all.
         xy_only: Whether each pulse must turn about x or about y, and not an axis in between.
         calibration: Error rates, durations and lifetimes: a `Calibration`, its arguments as a
-            mapping, or the path of its file. A transition's error multiplies its weight.
+            mapping, or the path of its file. The error of a transition or of a coupling multiplies
+            its weight.
 
     Raises:
         ValueError: A name is unknown, the gate does not entangle, or a level cannot be reached.
@@ -68,7 +70,7 @@ class Target(cirq.Device):
         entangler: str | cirq.Gate = "cinc",
         level_graph: Any = None,
         virtual_z: bool = False,
-        connectivity: Iterable[Iterable[cirq.Qid]] | nx.Graph | None = None,
+        connectivity: Iterable[Iterable[Any]] | nx.Graph | None = None,
         *,
         xy_only: bool = False,
         calibration: Calibration | Mapping[str, Any] | str | os.PathLike[str] | None = None,
@@ -89,9 +91,7 @@ class Target(cirq.Device):
         )
         self._couplings = None if connectivity is None else graphs.as_couplings(connectivity)
         self._natives: dict[Dims, Native | None] = {}
-        self._graph = nx.Graph()
-        for qudits in self._couplings or ():
-            nx.add_path(self._graph, qudits)
+        self._graph = graphs.coupling_graph(self._couplings or ())
         if calibration is not None:
             self._calibration = as_calibration(calibration)
             check_covers(self._calibration, self._graph)

@@ -7,6 +7,7 @@ import cirq
 import networkx as nx
 import numpy as np
 import pytest
+import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import (
@@ -233,3 +234,78 @@ def test_route_refuses_what_cannot_be_placed():
     ]:
         with pytest.raises(ValueError, match=message):
             cqs.route(circuit, target, **options)
+
+
+def used_pairs(circuit):
+    return {frozenset(op.qubits) for op in circuit.all_operations() if len(op.qubits) == 2}
+
+
+@pytest.mark.parametrize("level", [0, 1])
+@pytest.mark.parametrize(
+    ("dimension", "distance"), [(2, 2), (2, 5), (3, 2), (3, 4), (4, 2), (5, 2)]
+)
+def test_a_distant_sum_takes_four_gates_for_each_qudit_between(dimension, distance, level):
+    qudits = line((dimension,) * (distance + 1))
+    target = chain(qudits, "cz")
+    for gate in (cqs.CSumGate(dimension), cqs.CZGate(dimension) ** -1):
+        circuit = cirq.Circuit(gate.on(qudits[-1], qudits[0]))
+        result = cqs.transpile(circuit, target=target, optimization_level=level)
+        assert verified(result, circuit.unitary(qudits), qudits, target) == 4 * (distance - 1)
+
+
+@pytest.mark.parametrize("dims", [(3, 3, 3), (3, 3, 2), (2, 3, 3), (3, 3, 2, 2), (3, 3, 2, 3, 3)])
+def test_a_distant_control_is_copied_and_not_swapped(dims):
+    qudits = line(dims)
+    control, last, target = qudits[0], qudits[-1], chain(qudits, "cz")
+    operation = cqs.UnitaryGate(haar(dims[-1]), dims[-1:]).on(last).controlled_by(control)
+    circuit = cirq.Circuit(operation)
+    result = cqs.transpile(circuit, target=target, optimization_level=1)
+    count = verified(result, circuit.unitary(qudits), qudits, target)
+    if len(set(dims[1:-1])) == 1 or dims == (3, 3, 2, 2):
+        near = cqs.transpile(circuit, target=cqs.Target("cz"), optimization_level=1)
+        assert count <= entanglers(near) + 4 * (len(dims) - 2)
+
+
+def test_a_distant_symbolic_gate_is_carried_whole():
+    a, _, c = qudits = line((3, 3, 3))
+    circuit = cirq.Circuit(cqs.CPhaseGate(3, angle=sympy.Symbol("t")).on(a, c))
+    near = cqs.transpile(circuit, target=cqs.Target("cz"))
+    result = cqs.transpile(circuit, target=chain(qudits, "cz"))
+    result, circuit = (cirq.resolve_parameters(each, {"t": 0.7}) for each in (result, circuit))
+    count = verified(result, circuit.unitary(qudits), qudits, chain(qudits, "cz"))
+    assert count <= entanglers(cirq.resolve_parameters(near, {"t": 0.7})) + 4
+
+
+def uneven_rings(qudits, bad):
+    """A ring with weights and one with a calibration, in which the pairs `bad` are poor."""
+    pairs = list(itertools.pairwise([*qudits, qudits[0]]))
+    errors = [{"error": 0.002}, *({"qudits": pairs[i], "error": 0.1} for i in bad)]
+    weighted = [(*pair, 50 if i in bad else 1) for i, pair in enumerate(pairs)]
+    yield cqs.Target("cz", connectivity=weighted)
+    yield cqs.Target("cz", connectivity=pairs, calibration={"entanglers": errors})
+
+
+@pytest.mark.parametrize(("size", "bad"), [(4, (0, 1)), (4, (2, 3)), (5, (1,))])
+@pytest.mark.parametrize("level", range(3))
+def test_paths_avoid_poor_couplings(size, bad, level):
+    qudits = line((3,) * size)
+    circuit = cirq.Circuit(cqs.FourierGate(3).on_each(qudits), cqs.CSumGate(3).on(*qudits[0:3:2]))
+    for target in uneven_rings(qudits, bad):
+        result = cqs.transpile(circuit, target=target, optimization_level=level)
+        verified(result, circuit.unitary(), qudits, target)
+        assert used_pairs(result).isdisjoint(
+            frozenset((qudits[i], qudits[(i + 1) % size])) for i in bad
+        )
+
+
+def test_weights_belong_to_the_target():
+    a, b, c = line((3, 3, 3))
+    target = cqs.Target(connectivity=[(b, a, 50), (b, c, 1)])
+    assert target == cqs.Target(connectivity=target.connectivity) != chain([a, b, c])
+    assert target.connectivity[a][b]["weight"] == 50
+    assert cqs.Target(connectivity=[(a, b, 1), (b, c)]) == chain([a, b, c])
+    assert eval(repr(target), {"cirq": cirq, "cirq_qudit_synth": cqs}) == target
+    assert cirq.read_json(json_text=cirq.to_json(target)) == target
+    for weight, error in [(-1, ValueError), (math.nan, ValueError), ("1", TypeError)]:
+        with pytest.raises(error, match="weight"):
+            cqs.Target(connectivity=[(a, b, weight)])

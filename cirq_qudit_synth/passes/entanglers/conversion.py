@@ -72,7 +72,7 @@ class Converter:
     def _longest(self, entries: Sequence[Entry], dims: Dims) -> tuple[int, GateList]:
         """How many of the entries to take at once, and a list for them from control to target."""
         step = self.step(dims)
-        for length, count, control, blocks in reversed(list(_prefixes(entries, dims))):
+        for length, count, control, blocks in reversed(list(multiplexor_prefixes(entries, dims))):
             inner = self._multiplexor(blocks) if count > 1 else None
             if inner is not None and inner.count <= count * step.count:
                 gates = inner.blank()
@@ -114,7 +114,9 @@ def _on_wires(gates: GateList, wires: Wires) -> GateList:
     return moved
 
 
-def _prefixes(entries: Sequence[Entry], dims: Dims) -> Iterator[tuple[int, int, Array, Array]]:
+def multiplexor_prefixes(
+    entries: Sequence[Entry], dims: Dims
+) -> Iterator[tuple[int, int, Array, Array]]:
     """Each prefix that ends in a CINC and is a multiplexor followed by a gate on its control.
 
     Yields the number of entries, the number of CINC, that gate, and the multiplexor's blocks.

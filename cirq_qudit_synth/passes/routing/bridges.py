@@ -28,7 +28,8 @@ def swap_list(dimension: int) -> GateList:
 
 
 @lru_cache(maxsize=256)
-def _sum_list(dimension: int) -> GateList:
+def sum_list(dimension: int) -> GateList:
+    """|a, b⟩ → |a, a + b⟩."""
     return factor_list([sum_factor(0, 1, dimension)], (dimension,) * 2, Settings())
 
 
@@ -54,7 +55,7 @@ def bridge_plan(dims: Dims) -> tuple[int, int, int]:
             first -= 1
         crossing = sum(part.count for part in _multiplexors(dims[middle], dims[-1])[1])
         cost = 2 * bridge_plan(dims[: first + 1])[0] + crossing * bridge_plan(dims[middle:])[0]
-        options.append((cost + 4 * (middle - first) * _sum_list(dims[middle]).count, first, middle))
+        options.append((cost + 4 * (middle - first) * sum_list(dims[middle]).count, first, middle))
     return min(options)
 
 
@@ -68,12 +69,12 @@ def bridge(dims: Dims) -> GateList:
     _, first, middle = bridge_plan(dims)
     ladder, step = gates.blank(), gates.blank()
     for wire in range(first, middle):
-        ladder.extend(_sum_list(dims[wire]), (wire, wire + 1))
+        ladder.extend(sum_list(dims[wire]), (wire, wire + 1))
     step.extend(ladder.inverse())
     step.extend(bridge(dims[: first + 1]))
     step.extend(ladder)
     phase, parts = _multiplexors(dims[middle], dims[-1])
-    opening, between, closing = (_stretched(part, dims[middle:]) for part in parts)
+    opening, between, closing = (stretched(part, dims[middle:]) for part in parts)
     far = range(middle, len(dims))
     gates.extend(opening, far)
     gates.extend(step)
@@ -84,8 +85,8 @@ def bridge(dims: Dims) -> GateList:
     return gates
 
 
-def _stretched(pair: GateList, dims: Dims) -> GateList:
-    """A list on two wires, moved to the ends of a path."""
+def stretched(pair: GateList, dims: Dims) -> GateList:
+    """A list on two wires, moved to the ends of a path with a bridge for each CINC."""
     gates, last = GateList(dims), len(dims) - 1
     gates.phase = pair.phase
     for wires, action in pair:

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import itertools
+import math
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import networkx as nx
 
-from cirq_qudit_synth.ir.gate_list import Action, Entangler, Entry, GateList
+from cirq_qudit_synth.ir.gate_list import CINC, Action, Entangler, Entry, GateList, cheapest
 from cirq_qudit_synth.linalg.arrays import Dims, Wires
 from cirq_qudit_synth.passes.coupling import Coupling
 from cirq_qudit_synth.passes.entanglers.conversion import Converter
-from cirq_qudit_synth.passes.routing.bridges import bridge, bridge_plan, swap_list
+from cirq_qudit_synth.passes.routing.bridges import bridge_plan
+from cirq_qudit_synth.passes.routing.distant import Path, carried
 from cirq_qudit_synth.passes.runs import Run, find_runs, with_replacements
 from cirq_qudit_synth.synthesis.numerical.ansatz import Link, cinc_links
 from cirq_qudit_synth.synthesis.settings import Settings
@@ -27,8 +30,10 @@ class Device(Coupling):
     """An entangler and a graph on some wires.
 
     Attributes:
-        graph: The coupled wires; None couples all. Paths of least `weight` are taken.
+        graph: The coupled wires; None couples all. An edge's `weight` is its length, and
+            with `costs` its `hops` is the length that it would have without them.
         names: What error messages call each wire.
+        costs: What an entangler costs between two `names`; None if all pairs are alike.
     """
 
     dims: Dims
@@ -36,6 +41,7 @@ class Device(Coupling):
     converter: Converter
     settings: Settings
     names: Sequence[object]
+    costs: Callable[[Any, Any], float] | None = None
 
     def restricted(self, wires: Wires) -> Device:
         """The device on some wires alone, numbered from zero."""
@@ -56,6 +62,51 @@ class Device(Coupling):
         """Whether an entangler may stand on two wires."""
         return self.graph is None or self.graph.has_edge(first, second)
 
+    def prices(self, path: Sequence[int]) -> tuple[float, ...]:
+        """What an entangler costs between each of some wires and the next."""
+        if self.costs is None:
+            return (1.0,) * (len(path) - 1)
+        return tuple(self.costs(self.names[a], self.names[b]) for a, b in itertools.pairwise(path))
+
+    def best(self, lists: Sequence[GateList], limit: int) -> GateList:
+        """The placed list of least cost, among those of at most `limit` entanglers."""
+        if self.costs is None or len(lists) == 1:
+            return cheapest(lists)
+        return min((gates for gates in lists if gates.count <= limit), key=self.cost)
+
+    def cost(self, gates: GateList) -> float:
+        """The price of all entanglers of a placed list."""
+        pairs = Counter(wires for wires, action in gates if isinstance(action, Entangler))
+        return math.fsum(count * self.prices(pair)[0] for pair, count in pairs.items())
+
+    def path(self, start: int, end: int) -> Wires:
+        """The wires over which a gate between two wires is carried, these two included."""
+        if self.couples(start, end):
+            return start, end
+        try:
+            paths = [
+                tuple(nx.shortest_path(self.graph, start, end, weight=measure))
+                for measure in (("weight", "hops") if self.costs else ("weight",))
+            ]
+        except nx.NetworkXNoPath:
+            raise ValueError(
+                f"The circuit entangles {self.names[start]} and {self.names[end]}, but the target "
+                "has no chain of coupled pairs that its entangler fits between them."
+            ) from None
+
+        def estimate(path: Wires) -> float:
+            # Where the ends meet, two edges take half as many gates as the others.
+            prices = self.prices(path)
+            return 2 * sum(prices) - max(map(sum, itertools.pairwise(prices)))
+
+        return min(paths, key=estimate)
+
+    def carried(self, pair: GateList, path: Wires) -> GateList:
+        """A list of CINC on the ends of a path, as one on its neighbours, numbered along it."""
+        dims = tuple(self.dims[wire] for wire in path)
+        self.settings.check_size(3 * bridge_plan(dims)[0], f"A CINC along dimensions {dims}")
+        return carried(pair, Path(dims, self.prices(path), self.converter.cost)).build()
+
     def placed(self, gates: GateList, heir: Heir = lambda _, gates: gates) -> GateList:
         """An equal list that the device allows. `gates` is on all its wires."""
         if self.graph is not None:
@@ -72,8 +123,11 @@ class Device(Coupling):
         if not block.is_connected():
             return ()
         pairs = [pair for pair, _ in cinc_links(dims)]
-        if block.graph is not None and not all(block.couples(*pair) for pair in pairs):
-            pairs = list(nx.dfs_edges(block.graph, min(block.graph, key=block.graph.degree)))
+        graph = block.graph
+        if graph is not None and self.costs is not None:
+            graph = nx.minimum_spanning_tree(graph)
+        if graph is not None and not all(graph.has_edge(*pair) for pair in pairs):
+            pairs = list(nx.dfs_edges(graph, min(graph, key=graph.degree)))
             pairs = pairs[::2] + pairs[1::2]
         links = []
         for pair in pairs:
@@ -102,52 +156,12 @@ class Device(Coupling):
         return with_replacements(gates, entries, parts)
 
     def _carried(self, run: Run, entries: Sequence[Entry]) -> tuple[Run, GateList]:
-        """A run on two distant wires as a list on a path: by bridges, after swaps if they pay."""
+        """A run on two distant wires as a list on the sorted wires of a path."""
         start, end = sorted(run.wires)
-        try:
-            path = nx.shortest_path(self.graph, start, end, weight="weight")
-        except nx.NetworkXNoPath:
-            raise ValueError(
-                f"The circuit entangles {self.names[start]} and {self.names[end]}, but the target "
-                "has no chain of coupled pairs that its entangler fits between them."
-            ) from None
-        dims = tuple(self.dims[wire] for wire in path)
-        self.settings.check_size(3 * bridge_plan(dims)[0], f"A CINC along dimensions {dims}")
-        forwards = sum(entries[index][0] == (start, end) for index in run.members)
-        left, right = _meeting_places(dims, forwards, run.count - forwards, self.converter)
-        wires = sorted(path)
-        places = [wires.index(wire) for wire in path]
-        swaps = [places[i : i + 2] for i in (*range(left), *range(right, len(path) - 1)[::-1])]
-        span = places[left : right + 1]
-        gates = GateList(self.dims[wire] for wire in wires)
-        for pair in swaps:
-            gates.extend(swap_list(gates.dims[pair[0]]), pair)
-        for touched, action in map(entries.__getitem__, run.members):
-            along = span if touched[0] == start else span[::-1]
-            if isinstance(action, Entangler):
-                gates.extend(bridge(gates.dims_of(along)), along)
-            else:
-                gates.append((along[0],), action)
-        for pair in reversed(swaps):
-            gates.extend(swap_list(gates.dims[pair[0]]), pair)
-        return Run(set(path), run.members), gates
-
-
-def _meeting_places(
-    dims: Dims, forwards: int, backwards: int, converter: Converter
-) -> tuple[int, int]:
-    """How far along a path to swap its two ends for so many CINC each way between them."""
-    last = len(dims) - 1
-    # Only qudits of one dimension can change places.
-    left = min(len(list(next(itertools.groupby(dims))[1])) - 1, last - 1)
-    right = max(last + 1 - len(list(next(itertools.groupby(dims[::-1]))[1])), left + 1)
-
-    def cost(places: tuple[int, int]) -> int:
-        span = dims[places[0] : places[1] + 1]
-        swapped = dims[: places[0]] + dims[places[1] + 1 :]
-        total = 2 * sum(converter.cost(swap_list(dimension)) for dimension in swapped)
-        for count, path in ((forwards, span), (backwards, span[::-1])):
-            total += count and count * converter.cost(bridge(path))
-        return total
-
-    return min([(0, last), (left, last), (0, right), (left, right)], key=cost)
+        path, pair = self.path(start, end), GateList((self.dims[start], self.dims[end]))
+        for wires, action in map(entries.__getitem__, run.members):
+            bare = CINC if isinstance(action, Entangler) else action
+            pair.append(tuple([int(wire == end) for wire in wires]), bare)
+        ordered = sorted(path)
+        places, dims = [ordered.index(w) for w in path], [self.dims[w] for w in ordered]
+        return Run(set(path), run.members), self.carried(pair, path).on(places, dims)

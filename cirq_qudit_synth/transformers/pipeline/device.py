@@ -8,16 +8,17 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import replace
 
 import cirq
 import networkx as nx
 
+from cirq_qudit_synth.devices.costs import coupling_costs
 from cirq_qudit_synth.devices.entanglers import entangler_action, is_entangler
 from cirq_qudit_synth.devices.target import Target
 from cirq_qudit_synth.gates.operations.classification import own_gate
-from cirq_qudit_synth.ir.gate_list import Action, GateList, cheapest, tagged, tags_of
+from cirq_qudit_synth.ir.gate_list import Action, GateList, tagged, tags_of
 from cirq_qudit_synth.ir.steps import Block, Step
 from cirq_qudit_synth.linalg.arrays import Array, Wires
 from cirq_qudit_synth.linalg.factorizations import complete_isometry
@@ -32,8 +33,6 @@ from cirq_qudit_synth.transformers.pipeline.lowering import lowered
 
 # Up to this size generic constructions always compete with one that found structure.
 _TRY_EVERYTHING = 36
-# The length of a coupling to a qudit outside the circuit, so that paths avoid those if they can.
-_DETOUR = 1000
 
 
 def connect(job: Job) -> None:
@@ -59,16 +58,12 @@ def connect(job: Job) -> None:
             if job.columns is None or not _connects(known, filter(target._fits, pairs)):
                 job.wires_for(job.home)
                 pairs = itertools.combinations(known, 2)
-    graph = None
-    if pairs is not None:
-        graph, home = nx.empty_graph(len(known)), set(job.home)
-        for pair in filter(target._fits, pairs):
-            length = 1 + (pair[0].dimension != pair[1].dimension)
-            graph.add_edge(*job.wires_for(pair), weight=length + _DETOUR * len(set(pair) - home))
+    costs = coupling_costs(target)
+    graph = None if pairs is None else _graph(job, list(filter(target._fits, pairs)), costs)
     if len(known) > len(job.given):
         job.columns = None
     job.gates = GateList(job.dims)
-    job.coupling = Device(job.dims, graph, job.forms.converter, job.options.settings, known)
+    job.coupling = Device(job.dims, graph, job.forms.converter, job.options.settings, known, costs)
 
 
 def place_each(job: Job) -> None:
@@ -77,23 +72,38 @@ def place_each(job: Job) -> None:
     assert target is not None
     job.forms.prepare(step.block for step in job.steps)
     natives: dict[Block, Action | None] = {}
-    placed: dict[tuple[Block, Wires], GateList] = {}
+    placed: dict[Hashable, GateList] = {}
+    everywhere = tuple(range(len(device.dims)))
 
     def add(job: Job, gates: GateList, step: Step, idle: Wires) -> None:
         wires, block, tags = step
         if block not in natives:
+            job.options.settings.check_dense(
+                math.prod(sorted(block.dims)[-2:]), "The target's entangler"
+            )
             natives[block] = _native_action(block, target)
         if (action := natives[block]) is not None and device.couples(*wires):
             gates.append(wires, tagged(action, tags) if tags else action)
             return
         used = wires + job.ancillas + idle
-        # Where all pairs are coupled, the result depends on the dimensions alone.
-        is_free = device.graph is None or (len(used) == 2 and device.couples(*used))
-        key = block, gates.dims_of(idle) if is_free else (-1, *used)
+        if len(used) == 2:
+            # The result depends only on the dimensions and the prices along the path.
+            region = device.path(*used)
+            prices = device.prices(region) if len(region) > 2 else ()
+            key: Hashable = block, gates.dims_of(region), prices
+        elif device.graph is None and device.costs is None:
+            region, key = used, (block, gates.dims_of(idle))
+        else:
+            region, key = everywhere, (block, -1, *used)
         if key not in placed:
-            local = replace(device, graph=None).restricted(used) if is_free else device
-            placed[key] = _best_way(job, block, local, tuple(range(len(used))) if is_free else used)
-        gates.extend(placed[key].with_tags(tags), used if is_free else None)
+            local = device
+            if region is not everywhere:
+                # Gates on a path stay on its own edges.
+                local = replace(device, graph=None).restricted(region)
+                if len(region) > len(used):
+                    local = replace(local, graph=nx.path_graph(len(region)))
+            placed[key] = _best_way(job, block, local, tuple(map(region.index, used)))
+        gates.extend(placed[key].with_tags(tags), None if region is everywhere else region)
 
     job.rival = lowered(job, add, keeps_cinc=False)
     if len(job.steps) == 1 or not job.options.settings.level:
@@ -104,8 +114,27 @@ def place_each(job: Job) -> None:
 def place_all(job: Job) -> None:
     """Puts the list of CINC on the device, and takes the rival list if that is no dearer."""
     if job.rival is not None:
-        job.gates = cheapest([job.rival, _device(job).placed(job.gates, _with_shared_tags)])
+        device = _device(job)
+        lists = [job.rival, device.placed(job.gates, _with_shared_tags)]
+        job.gates = device.best(lists, job.rival.count)
         job.rival = None
+
+
+def _graph(
+    job: Job,
+    pairs: list[tuple[cirq.Qid, cirq.Qid]],
+    costs: Callable[[cirq.Qid, cirq.Qid], float] | None,
+) -> nx.Graph:
+    """The coupled wires. Paths avoid qudits outside the circuit if they can, whatever the cost."""
+    graph, home = nx.empty_graph(len(job.wiring.qudits)), set(job.home)
+    prices = [costs(*pair) if costs else 1.0 for pair in pairs]
+    highest, detour = max(prices, default=1.0), 3 * len(graph)
+    for pair, price in zip(pairs, prices):
+        length, outside = 1 + (pair[0].dimension != pair[1].dimension), len(set(pair) - home)
+        weight = length * price / highest + detour * outside
+        hops = length + detour * outside + price / highest / detour
+        graph.add_edge(*job.wires_for(pair), weight=weight, hops=hops)
+    return graph
 
 
 def _connects(qudits: Iterable[cirq.Qid], pairs: Iterable[tuple[cirq.Qid, cirq.Qid]]) -> bool:
@@ -136,29 +165,42 @@ def _best_way(job: Job, block: Block, device: Device, wires: Wires) -> GateList:
     """
 
     def placed(closed_form: GateList) -> GateList:
-        return device.placed(closed_form.on(wires, device.dims))
+        if len(wires) == 2 and not device.couples(*wires):
+            path = device.path(*wires)
+            return device.placed(device.carried(closed_form, path).on(path, dims))
+        return device.placed(closed_form.on(wires, dims))
 
-    settings, width = job.forms.settings, len(block.dims)
+    def along_graph(settings: Settings) -> list[GateList]:
+        assert block.matrix is not None
+        if not job.options.is_own:
+            return []
+        own = device.restricted(wires[:width])
+        return [placed(way) for way in _along_graph(block.matrix, own, settings)]
+
+    settings, width, dims = job.forms.settings, len(block.dims), device.dims
     idle = wires[width + len(job.ancillas) :]
-    first = job.forms.gates(block, tuple(device.dims[wire] for wire in idle))
+    first = job.forms.gates(block, tuple(dims[wire] for wire in idle))
     ways = [placed(first)]
     if settings.level and width > 2:
         cancelled = cancel_steps(first, settings.tolerance)
         ways += [] if cancelled is first else [placed(cancelled)]
+    # A lower error never excuses more entanglers than level 0 takes.
+    limit = ways[0].count
     if block.task is None or block.matrix is None:
-        return cheapest(ways)
+        return device.best(ways, limit)
     size, generic = math.prod(block.dims), shannon_cost(block.dims)
     is_state = block.matrix.shape[1] == 1
     tries_generic = ways[0].count > 1 and (size <= _TRY_EVERYTHING or 4 * ways[0].count > generic)
-    levels = [settings]
+    if not (is_state or tries_generic):
+        return device.best(ways, limit)
+    ways += along_graph(settings)
     may_differ = not is_state and (size <= _TRY_EVERYTHING or first.count != generic)
-    if settings.level and tries_generic and may_differ:
-        levels.append(replace(settings, level=0))
-        ways.append(placed(job.forms.by_method(block, levels[-1])))
-    if job.options.is_own and (is_state or tries_generic):
-        own = device.restricted(wires[:width])
-        ways += [placed(way) for each in levels for way in _along_graph(block.matrix, own, each)]
-    return cheapest(ways)
+    if settings.level and (may_differ or device.costs is not None):
+        plain = replace(settings, level=0)
+        lowest = [placed(job.forms.by_method(block, plain)), *along_graph(plain)]
+        ways += lowest
+        limit = device.best(lowest, lowest[0].count).count
+    return device.best(ways, limit)
 
 
 def _along_graph(columns: Array, block: Device, settings: Settings) -> Iterator[GateList]:
