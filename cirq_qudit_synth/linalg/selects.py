@@ -5,7 +5,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, read_only
+from cirq_qudit_synth.linalg.arrays import (
+    Array,
+    Dims,
+    Wires,
+    dagger,
+    fixed_probe,
+    largest_entry,
+    read_only,
+)
 
 
 @lru_cache(maxsize=64)
@@ -21,3 +29,15 @@ def select_patterns(stack: Array, dims: Dims, tolerance: float) -> list[Wires]:
     codes = ((changed == 0) @ (1 << np.arange(len(dims)))).tolist()
     wires = {code: tuple(w for w in range(len(dims)) if code >> w & 1) for code in set(codes)}
     return [wires[code] for code in codes]
+
+
+def hidden_selects(stack: Array, dims: Dims) -> Array:
+    """For each unitary on two wires, whether each wire seems to be a select wire in some basis."""
+    tensor = stack.reshape(-1, *dims, *dims)
+    flags = []
+    for wire, pattern in enumerate(("saibj,pij->psab", "siajb,pij->psab")):
+        # On a select wire any two partial traces are A·diagonal·B, so their Gram matrices commute.
+        traces = np.einsum(pattern, tensor, fixed_probe(wire, 2, dims[1 - wire], dims[1 - wire]))
+        first, second = dagger(traces) @ traces
+        flags.append(largest_entry(first @ second - second @ first) < 1e-9)
+    return np.transpose(flags)

@@ -19,6 +19,7 @@ SILENT_REPAIR = 1e-6
 LARGEST_REPAIR = 1e-3
 _ROUNDING = 1e-12
 _SLOW_TO_REPAIR = 10**6
+_NEWTON_STEPS = 6
 _REPLACED = "replaced by the nearest one"
 
 
@@ -124,6 +125,31 @@ def repaired_unitary(values: Any, dims: Dims) -> tuple[Array, bool]:
     check_square(matrix.shape, dims)
     unitary = _orthonormalized(matrix, "unitary")
     return unitary, unitary is not matrix
+
+
+def as_sparse_unitary(values: Any) -> scipy.sparse.csc_array:
+    """The nearest unitary to a square sparse matrix, which is never made dense."""
+    matrix = scipy.sparse.csc_array(values, dtype=complex, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    if len(bad := matrix.data[~np.isfinite(matrix.data)]):
+        raise ValueError(f"The matrix holds NaN or infinity: {bad[0]}.")
+    nearest, probes = matrix, fixed_probe(0, matrix.shape[1], 4)
+    # Newton's iteration for the polar factor doubles the correct digits at each step.
+    for _ in range(_NEWTON_STEPS):
+        adjoint = nearest.conj().T
+        if np.abs(adjoint @ (nearest @ probes) - probes).max() <= _ROUNDING:
+            break
+        step = (nearest @ (adjoint @ nearest) - nearest) / 2
+        if not abs(step).max() <= 10 * LARGEST_REPAIR:
+            _judge(float(abs(step).max()), "The matrix is about", "unitary", _REPLACED)
+        nearest = (nearest - step).tocsc()
+        nearest.data[np.abs(nearest.data) < _ROUNDING / 1000] = 0
+        nearest.eliminate_zeros()
+    else:
+        raise ValueError("The matrix is far from unitary: it is singular, or nearly so.")
+    _judge(float(abs(matrix - nearest).max()), "The matrix is", "unitary", _REPLACED)
+    return nearest
 
 
 def as_diagonal(values: Any) -> Array:

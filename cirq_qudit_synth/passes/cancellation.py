@@ -111,13 +111,13 @@ class _Chains:
         """Walks back from all CINC at once, on the target and then on the control."""
         count = len(self.pairs)
         stops = np.full(2 * count, count)
-        if not count:
+        if len(set(self.pairs)) == count:
             return _Survey(set(), [])
         pairs, previous = np.array(self.pairs), np.array(self._previous)
         codes = pairs @ (len(self._gates.dims), 1)
         sizes = np.array(self._gates.dims)[pairs.ravel()]
         # Only a CINC whose wires have had one before can merge.
-        steps = np.setdiff1d(np.arange(count), np.unique(codes, return_index=True)[1], True)
+        steps = np.delete(np.arange(count), np.unique(codes, return_index=True)[1])
         stacks = {size: self._stack(sizes, size) for size in set(sizes.tolist())}
         for role in (_TARGET, _CONTROL):
             hit = np.zeros(count, dtype=bool)
@@ -156,14 +156,9 @@ class _Chains:
             between = gates[places[at]]
             operators, at = dagger(between) @ operators @ between, previous[at]
             stops[slots] = at // 2
-            is_twin = codes[slots // 2] == codes[at // 2]
-            if role == _TARGET:
-                # A phase has the largest trace there is, and INC's spectrum has none.
-                traces = np.abs(operators[:, np.arange(size) - 1, np.arange(size)].sum(axis=1))
-                fits = np.minimum(traces, size - traces) <= size * tolerance
-            else:
-                fits = np.abs(operators[:, -1, -1] - 1) <= tolerance
-            hit[slots[is_twin & fits] // 2] = True
+            twins = np.flatnonzero(codes[slots // 2] == codes[at // 2])
+            if len(twins):
+                hit[slots[twins[_may_merge(operators[twins], role, tolerance)]] // 2] = True
             alive = _commutes(operators, at % 2 == _TARGET, tolerance)
             slots, at, operators = slots[alive], at[alive], operators[alive]
 
@@ -267,6 +262,17 @@ class _Chains:
 
 def _commutes(operators: Array, with_increment: Array, tolerance: float) -> Array:
     """Whether each operator commutes with INC, or else with the projector on the top level."""
-    shifted = np.roll(operators, (1, 1), (1, 2))
+    back = np.arange(-1, operators.shape[-1] - 1)
+    shifted = operators[:, back[:, None], back]
     border = np.maximum(np.abs(operators[:, -1, :-1]), np.abs(operators[:, :-1, -1])).max(axis=1)
     return np.where(with_increment, largest_entry(operators - shifted), border) <= tolerance
+
+
+def _may_merge(operators: Array, role: int, tolerance: float) -> Array:
+    """Whether each operator is the CINC's own projector, or makes a phase or a step with INC."""
+    size = operators.shape[-1]
+    if role == _CONTROL:
+        return largest_entry(operators - _operators(size)[_CONTROL]) <= tolerance
+    products = operators @ increment(size)
+    is_traceless = np.abs(products.trace(axis1=1, axis2=2)) <= size * tolerance
+    return is_traceless | (distance_from_phase(products) <= tolerance)

@@ -5,7 +5,8 @@ leaves of a Shannon decomposition are runs like any other, and all of one shape 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Sequence
+from functools import cache
 
 from cirq_qudit_synth.ir.gate_list import Entry, GateList
 from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, group_indices
@@ -17,6 +18,7 @@ from cirq_qudit_synth.passes.runs import (
     widen_backwards,
     with_replacements,
 )
+from cirq_qudit_synth.passes.shapes import shapes_of, tried_by_shape
 from cirq_qudit_synth.synthesis.diagonals.diagonal import diagonal_cost
 from cirq_qudit_synth.synthesis.lower_bound import parameter_bound
 from cirq_qudit_synth.synthesis.lowering import structured_lists, unitary_lists
@@ -33,6 +35,8 @@ from cirq_qudit_synth.synthesis.unitaries.shannon import shannon_cost
 # The largest runs that are multiplied out for their closed form alone.
 LARGEST_PAIR = 256
 _LARGEST_TRIPLE = 64
+# How many runs of one shape must fail before the rest are left alone, at levels 2 and 3.
+_PROBES = (3, 8)
 
 
 def resynthesize(gates: GateList, settings: Settings, coupling: Coupling) -> GateList:
@@ -40,7 +44,7 @@ def resynthesize(gates: GateList, settings: Settings, coupling: Coupling) -> Gat
     smallest = sorted(gates.dims)
     for width in range(2, len(smallest) + 1):
         largest = _largest_run(width, settings)
-        if math.prod(smallest[:width]) > largest:
+        if math.prod(smallest[:width]) > largest or gates.count < width:
             break
         gates = _resynthesize_width(gates, width, largest, settings, coupling)
     return gates
@@ -63,6 +67,11 @@ def distance_for(infidelity: float) -> float:
     return math.sqrt(2 * infidelity / (1 + math.sqrt(1 - infidelity)))
 
 
+@cache
+def _generic_bound(dims: Dims) -> int:
+    return parameter_bound(dims, math.prod(dims))
+
+
 def _largest_run(width: int, settings: Settings) -> int:
     fitted = largest_fitted_size(settings)
     if width == 2:
@@ -74,17 +83,22 @@ def _resynthesize_width(
     gates: GateList, width: int, largest: int, settings: Settings, coupling: Coupling
 ) -> GateList:
     def is_large(run: Run) -> bool:
-        dims = gates.dims_of(run.wires)
-        return run.count > parameter_bound(dims, math.prod(dims))
+        return run.count > _generic_bound(gates.dims_of(run.wires))
 
     entries = list(gates)
+    always_fits = math.prod(sorted(gates.dims)[-width:]) <= largest
     runs = find_runs(
-        entries, lambda wires: len(wires) <= width and math.prod(gates.dims_of(wires)) <= largest
+        entries, lambda wires: always_fits or math.prod(gates.dims_of(wires)) <= largest, width
     )
     # Fewer entanglers than wires leave nothing to save, and narrower runs have had their turn.
     runs = [run for run in runs if run.count >= len(run.wires) == width]
     if width > 2:
         runs = widen_backwards(entries, runs, is_large)
+    if width > 2 and settings.level < 3:
+        # Pairs that form a tree leave every wire entangled, so only a long run of them can gain.
+        runs = [
+            r for r in runs if r.links >= width or r.count > diagonal_cost(gates.dims_of(r.wires))
+        ]
     return with_replacements(
         gates, entries, _improve(entries, runs, gates.dims, settings, coupling, 0.0)
     )
@@ -147,22 +161,42 @@ def _exact_lists(
     if len(dims) == 2 and max(dims) < min(dims) ** 2:
         # On such a pair every structure shows in the Schmidt values.
         short = [i for i in short if goals[i].low_rank or goals[i].symmetric]
-    closed = dict(zip(long, unitary_lists(stack[long], dims, settings))) if long else {}
-    if short:
-        closed.update(
-            {short[i]: gates for i, gates in structured_lists(stack[short], dims, settings).items()}
-        )
-    found = {}
-    for index, gates in closed.items():
-        adapted = coupling.adapt(gates, wires)
-        if adapted.count < limits[index]:
-            found[index] = adapted
-            goals[index] = goals[index]._replace(limit=adapted.count)
+    probes = _PROBES[settings.level > 2]
+
+    def shapes_for(indices: Sequence[int]) -> list[Hashable]:
+        return list(zip((goals[i].limit for i in indices), shapes_of(stack[indices], dims)))
+
+    def shorter(closed: Iterable[tuple[int, GateList]]) -> dict[int, GateList]:
+        adapted = ((index, coupling.adapt(gates, wires)) for index, gates in closed)
+        return {index: gates for index, gates in adapted if gates.count < limits[index]}
+
+    def by_decomposition(indices: list[int]) -> dict[int, GateList]:
+        return shorter(zip(indices, unitary_lists(stack[indices], dims, settings)))
+
+    def by_structure(indices: list[int]) -> dict[int, GateList]:
+        lists = structured_lists(stack[indices], dims, settings)
+        return shorter((indices[place], gates) for place, gates in lists.items())
+
+    def by_fits(indices: list[int]) -> dict[int, GateList]:
+        lists = fitted_lists(stack[indices], dims, links, [goals[i] for i in indices], settings)
+        return {indices[place]: gates for place, gates in lists.items()}
+
+    found = by_decomposition(long) if long else {}
+    found |= tried_by_shape(short, shapes_for, by_structure, probes)
+    for index, gates in found.items():
+        goals[index] = goals[index]._replace(limit=gates.count)
     uses_cinc = links[0][1].matrix is None
     if math.prod(dims) > largest_fitted_size(settings) or (is_pair_of_qubits and uses_cinc):
         return found
-    for index, goal in enumerate(goals):
+    sure, doubtful = [], []
+    for index in open_ones:
+        goal = goals[index]
         # Below the generic count fits seldom beat a short closed form, or guess a wide layout.
         if settings.level < 3 and (len(dims) > 2 or (uses_cinc and goal.limit <= 3)):
-            goals[index] = Goal(goal.limit)
-    return found | fitted_lists(stack, dims, links, goals, settings)
+            goal = goals[index] = Goal(goal.limit)
+        if goal.limit > _generic_bound(dims) or not (uses_cinc or goal.low_rank or goal.symmetric):
+            sure.append(index)
+        elif goal.floor < goal.limit and (goal.low_rank or goal.symmetric):
+            doubtful.append(index)
+    found |= by_fits(sure) if sure else {}
+    return found | tried_by_shape(doubtful, shapes_for, by_fits, probes)

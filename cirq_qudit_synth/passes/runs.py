@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
@@ -15,21 +16,37 @@ from cirq_qudit_synth.linalg.elementary import identity
 
 @dataclass(eq=False, slots=True)
 class Run:
-    """Entries, by index, that may all be moved to the place of the last of them."""
+    """Entries, by index, that may all be moved to the place of the last of them.
+
+    Attributes:
+        count: The number of entanglers.
+        links: The same, with consecutive entanglers on one pair counted once.
+    """
 
     wires: set[int]
     members: list[int] = field(default_factory=list)
     count: int = 0
+    links: int = 0
 
 
-def find_runs(entries: Sequence[Entry], admits: Callable[[set[int]], bool]) -> list[Run]:
-    """Disjoint runs, grown greedily while `admits` their wires, in one pass.
+def find_runs(
+    entries: Sequence[Entry], admits: Callable[[set[int]], bool], width: float = math.inf
+) -> list[Run]:
+    """Disjoint runs on at most `width` wires, grown greedily while `admits` those, in one pass.
 
     One-qudit gates at a run's edges are left out, so repeats of a block give equal matrices.
     """
     runs: list[Run] = []
     open_on: dict[int, Run] = {}
-    trailing: dict[int, list[int]] = {}
+    # On each wire: the one-qudit gates since its last entangler, and the index of that entangler.
+    trailing: dict[int, list[int]] = defaultdict(list)
+    latest: dict[int, int] = {}
+    verdicts: dict[frozenset[int], bool] = {}
+
+    def fits(wires: set[int]) -> bool:
+        if (verdict := verdicts.get(key := frozenset(wires))) is None:
+            verdict = verdicts[key] = admits(wires)
+        return verdict
 
     def close(run: Run) -> None:
         for wire in run.wires:
@@ -38,30 +55,47 @@ def find_runs(entries: Sequence[Entry], admits: Callable[[set[int]], bool]) -> l
 
     for index, (wires, action) in enumerate(entries):
         if isinstance(action, np.ndarray):
-            trailing.setdefault(wires[0], []).append(index)
+            if wires[0] in open_on:
+                trailing[wires[0]].append(index)
             continue
-        run = open_on.get(wires[0]) if isinstance(action, Entangler) else None
-        if run is None or run is not open_on.get(wires[1]):
-            touched = dict.fromkeys(open_on[wire] for wire in wires if wire in open_on)
-            run = Run(set(wires)) if isinstance(action, Entangler) and admits(set(wires)) else None
-            for other in sorted(touched, key=lambda other: -other.count):
-                if run is not None and admits(run.wires | other.wires):
+        if not (isinstance(action, Entangler) and len(wires) == 2):
+            for wire in wires:
+                if wire in open_on:
+                    close(open_on[wire])
+            continue
+        a, b = wires
+        first, second = open_on.get(a), open_on.get(b)
+        if first is not None and first is second:
+            run = first
+            run.links += latest[a] != latest[b]
+        else:
+            run = Run({a, b}, [], 0, 1)
+            if first is None or (second is not None and second.count > first.count):
+                first, second = second, first
+            for other in (first, second):
+                if other is None:
+                    continue
+                if len(union := run.wires | other.wires) <= width and fits(union):
                     if len(other.members) > len(run.members):
                         run, other = other, run
-                    run.wires |= other.wires
+                    run.wires = union
                     run.members += other.members
                     run.count += other.count
+                    run.links += other.links
                 else:
                     close(other)
-        if run is not None:
-            run.members += [i for wire in wires if wire in open_on for i in trailing.get(wire, ())]
-            run.members.append(index)
-            run.count += 1
-            open_on.update(dict.fromkeys(run.wires, run))
+            if not run.members and not fits(run.wires):
+                continue
         for wire in wires:
-            trailing.pop(wire, None)
-    for run in dict.fromkeys(open_on.values()):
-        close(run)
+            if gates := trailing.pop(wire, None):
+                run.members += gates if wire in open_on else ()
+        if not (first is second is run):
+            for wire in run.wires:
+                open_on[wire] = run
+        run.members.append(index)
+        run.count += 1
+        latest[a] = latest[b] = index
+    runs += dict.fromkeys(open_on.values())
     for run in runs:
         run.members.sort()
     return runs
@@ -144,9 +178,10 @@ def with_replacements(
     at_end = {run.members[-1]: run for run in replacements}
     result = gates.blank()
     result.phase = gates.phase
-    for index, (wires, action) in enumerate(entries):
-        if index not in removed:
-            result.append(wires, action)
-        elif index in at_end:
-            result.extend(replacements[at_end[index]], sorted(at_end[index].wires))
+    start = 0
+    for end in [*sorted(at_end), len(entries)]:
+        result.append_all([entries[i] for i in range(start, end) if i not in removed])
+        if end in at_end:
+            result.extend(replacements[at_end[end]], sorted(at_end[end].wires))
+        start = end
     return result

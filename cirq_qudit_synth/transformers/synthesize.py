@@ -14,21 +14,29 @@ import scipy.sparse
 from cirq_qudit_synth.devices.target import Target
 from cirq_qudit_synth.gates import DiagonalGate
 from cirq_qudit_synth.gates.operations.qudits import as_qudits_of
+from cirq_qudit_synth.ir.factors import Sparse
+from cirq_qudit_synth.ir.steps import Block, Step
 from cirq_qudit_synth.linalg.arrays import Dims
 from cirq_qudit_synth.linalg.validation import (
     as_complex_array,
     as_diagonal,
+    as_sparse_unitary,
     check_square,
     repaired_unitary,
 )
-from cirq_qudit_synth.synthesis.settings import DEFAULT_ATOL, DEFAULT_MAX_OPERATIONS
+from cirq_qudit_synth.synthesis.settings import DEFAULT_ATOL, DEFAULT_MAX_OPERATIONS, LARGEST_DENSE
 from cirq_qudit_synth.synthesis.structure.recognition import worth_recognizing
-from cirq_qudit_synth.synthesis.unitaries.recursion import LARGEST_DENSE
 from cirq_qudit_synth.transformers.methods import SynthesisMethod
 from cirq_qudit_synth.transformers.options import Options, checked_options
 from cirq_qudit_synth.transformers.pipeline.columns import synthesized
+from cirq_qudit_synth.transformers.pipeline.job import Job
 from cirq_qudit_synth.transformers.pipeline.requests import check_job_size
+from cirq_qudit_synth.transformers.pipeline.stages import stages
 from cirq_qudit_synth.transformers.transpilation import transpiled
+
+# A sparse matrix stays sparse above this size, unless more than one entry in `_SPARSITY` is set.
+_LARGEST_MADE_DENSE = 256
+_SPARSITY = 8
 
 
 def synthesize_unitary(
@@ -101,10 +109,14 @@ def synthesize_unitary(
     if hasattr(matrix, "shape"):
         check_square(tuple(matrix.shape), dims)
     finds_structure = options.is_automatic and options.settings.level > 0
-    if finds_structure and scipy.sparse.issparse(matrix) and np.array_equal(*matrix.nonzero()):
-        options.settings.check_size(math.prod(dims), f"A diagonal on dimensions {dims}")
-        gate = DiagonalGate(np.angle(as_diagonal(matrix.diagonal())), dims)
-        return transpiled(cirq.Circuit(gate.on(*given)), options)
+    if finds_structure and scipy.sparse.issparse(matrix):
+        size = math.prod(dims)
+        options.settings.check_size(size, f"A sparse matrix on dimensions {dims}")
+        if np.array_equal(*matrix.nonzero()):
+            gate = DiagonalGate(np.angle(as_diagonal(matrix.diagonal())), dims)
+            return transpiled(cirq.Circuit(gate.on(*given)), options)
+        if size > _LARGEST_MADE_DENSE and _SPARSITY * matrix.nnz <= size**2:
+            return _from_sparse(as_sparse_unitary(matrix), given, options)
     try:
         check_job_size("unitary", dims, math.prod(dims), options)
     except ValueError:
@@ -112,6 +124,17 @@ def synthesize_unitary(
             raise
     unitary, is_rounded = repaired_unitary(matrix, dims)
     return synthesized("unitary", unitary, given, options, lower, is_rounded=is_rounded)
+
+
+def _from_sparse(
+    matrix: scipy.sparse.csc_array, qudits: tuple[cirq.Qid, ...], options: Options
+) -> cirq.Circuit:
+    wires = tuple(range(len(qudits)))
+    with options.running(qudits) as running:
+        job = Job(qudits, running, stages)
+        block = Block(cirq.qid_shape(qudits), describe=lambda: [Sparse(wires, matrix)])
+        job.steps = [Step(wires, block)]
+        return job.run().circuit()
 
 
 def _seems_structured(matrix: Any, dims: Dims, options: Options) -> bool:

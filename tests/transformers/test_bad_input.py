@@ -134,11 +134,13 @@ def test_bad_states_and_isometries_are_named():
 
 def test_huge_jobs_are_refused_before_any_large_allocation():
     sparse = scipy.sparse.eye(3**10, format="csr")[::-1]
+    pairs = scipy.sparse.block_diag([[[0.6, 0.8], [0.8, -0.6]]] * 2**12, format="csr")
+    unstructured = pairs @ pairs[np.roll(np.arange(2**13), 1)]
     loop = cirq.CircuitOperation(
         cirq.FrozenCircuit(cqs.IncGate(3).on(Q[1])), repetitions=10**12, use_repetition_ids=False
     )
     jobs = [
-        lambda: cqs.synthesize_unitary(sparse, (3,) * 10),
+        lambda: cqs.synthesize_unitary(unstructured, (2,) * 13),
         lambda: cqs.synthesize_isometry(sparse[:, :5000], (3,) * 10),
         lambda: cqs.synthesize_state(np.broadcast_to(3.0**-10, 3**20), (3,) * 20),
         lambda: cqs.transpile(cirq.Circuit(loop)),

@@ -15,9 +15,6 @@ from cirq_qudit_synth.synthesis.unitaries.two_qubit import two_qubit_lists
 # Returns circuits for those matrices of a stack, by index, that need no recursion.
 Shortcut: TypeAlias = Callable[[Array, Dims, Settings], dict[int, GateList]]
 
-# A matrix up to this size is searched for structure even if a generic one would be refused.
-LARGEST_DENSE = 8192
-
 
 def check_unitary_size(dims: Dims, settings: Settings) -> None:
     """Refuses a generic unitary that is too large."""

@@ -16,6 +16,7 @@ from cirq_qudit_synth.transformers.pipeline.optimization import (
     spend_infidelity,
 )
 from cirq_qudit_synth.transformers.pipeline.pulses import make_pulses
+from cirq_qudit_synth.transformers.pipeline.structure import merge_structured_runs
 
 
 def stages(options: Options) -> list[Stage]:
@@ -28,6 +29,7 @@ def stages(options: Options) -> list[Stage]:
         (connect, on_device),
         (place_each, on_device),
         (merge_diagonals, simplifies),
+        (merge_structured_runs, simplifies and options.is_automatic),
         (lower, True),
         # On a gate list
         (cancel, simplifies),

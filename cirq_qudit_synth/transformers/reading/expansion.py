@@ -24,6 +24,7 @@ from cirq_qudit_synth.gates.operations.classification import (
 from cirq_qudit_synth.gates.operations.wrappers import with_classical_controls
 from cirq_qudit_synth.synthesis.lowering import factor_list
 from cirq_qudit_synth.transformers.options import Options
+from cirq_qudit_synth.transformers.reading.arithmetic import as_permutation, is_plain_arithmetic
 from cirq_qudit_synth.transformers.reading.factors import (
     SMALL_MATRIX,
     has_symbolic_form,
@@ -92,6 +93,8 @@ def _parts(
             for part in parts
         ]
     gate = operation.gate
+    if is_plain_arithmetic(gate):
+        return [as_permutation(gate).on(*operation.qubits)]
     if isinstance(gate, cirq.StatePreparationChannel):
         prepare = StatePreparationGate(gate.state, cirq.qid_shape(gate)).on(*operation.qubits)
         return [*cirq.reset_each(*operation.qubits), prepare]
