@@ -15,6 +15,7 @@ from cirq_qudit_synth.analysis.probes import Allowed, circuit_probes, column_pro
 from cirq_qudit_synth.analysis.references import Amplitudes
 from cirq_qudit_synth.analysis.sparse_states import Cluster, SparseStates
 from cirq_qudit_synth.analysis.steps import Step, apply_steps, opened
+from cirq_qudit_synth.analysis.tableaux import difference_tableau
 from cirq_qudit_synth.linalg.arrays import Array, Dims, complex_normal, with_clean_ancillas
 
 # Amplitudes times steps up to which every column is simulated, and up to which vectors are dense.
@@ -24,6 +25,8 @@ _DENSE_WORK = 2e9
 _SMALL_STATE = 2**16
 _LARGEST_STATE = 2**26
 _RANDOM_VECTORS = 4
+# A circuit that is farther than this from a Clifford gate may be near one by design.
+_SURELY_CLIFFORD = 5e-10
 # Basis states times steps, within the least and the most basis states.
 _SPARSE_WORK, _FEWEST_PROBES, _MOST_PROBES = 2_000_000, 128, 2048
 
@@ -92,11 +95,16 @@ def best_check(task: Task) -> Comparison:
     quick = total * _RANDOM_VECTORS * task.length <= _DENSE_WORK and task.count > _FEWEST_PROBES
     if total <= _SMALL_STATE or quick:
         return _on_dense_vectors(task)
+    tableau, slack = _on_tableau(task) or (None, math.inf)
+    if tableau is not None and slack <= _SURELY_CLIFFORD:
+        return tableau
     try:
         return _on_basis_states(task)
     except OverflowError as error:
         if total <= _LARGEST_STATE:
             return _on_dense_vectors(task)
+        if tableau is not None:
+            return tableau
         raise ValueError(
             f"A circuit on {len(task.dims)} qudits is too large to simulate for a check: {error}."
         ) from None
@@ -126,6 +134,26 @@ def _on_dense_vectors(task: Task) -> Comparison:
     infidelity = (np.linalg.norm(actual - overlap * wanted) / np.linalg.norm(actual)) ** 2
     check = "every entry" if exhaustive else "random vectors"
     return Comparison(float(np.abs(actual - wanted).max()), float(infidelity), exhaustive, check)
+
+
+def _on_tableau(task: Task) -> tuple[Comparison, float] | None:
+    """The comparison of Clifford gates, and how much of its error is from taking them for such."""
+    found = task.has_circuit and difference_tableau(task.steps, task.reference, task.dims)
+    if not found:
+        return None
+    difference, slack = found
+    probes = circuit_probes([], task.dims, task.allowed, _MOST_PROBES)
+    overlaps = difference.diagonal_entries(probes)
+    error = np.sqrt(np.abs(overlaps - 1) ** 2 + _missing(overlaps)).max() + slack
+    infidelity = np.var(overlaps) + _missing(overlaps).mean()
+    # A Clifford gate that differs on any of the inputs differs on a quarter of them or more.
+    return Comparison(float(error), min(float(infidelity), 1.0), True, "tableau"), slack
+
+
+def _missing(entries: Array) -> Array:
+    """The weight of the rest of each column. A Clifford gate's is zero, or at least a half."""
+    weights = 1 - np.abs(entries) ** 2
+    return np.where(weights > 0.25, weights, 0)
 
 
 def _on_basis_states(task: Task) -> Comparison:

@@ -29,7 +29,7 @@ def circuit_probes(
         return np.array(list(itertools.product(*allowed)))
     rng = np.random.default_rng(0)
     seeds = [_firing_inputs(steps, dims, allowed, count // 4, rng) for steps in circuits]
-    return _around(np.concatenate(seeds), allowed, count, rng)
+    return _around(np.concatenate([*seeds, _random_digits(allowed, 1, rng)]), allowed, count, rng)
 
 
 def column_probes(columns: Any, inputs: Array, dims: Dims, allowed: Allowed, count: int) -> Array:

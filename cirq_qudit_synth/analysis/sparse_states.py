@@ -141,10 +141,15 @@ class SparseStates:
             self._close(cluster, wires, block)
         elif fired.any():
             assert callable(action)
-            where = np.ix_(np.flatnonzero(fired), cluster.places(wires))
-            cluster.digits[where], phases = action(cluster.digits[where])
-            cluster.amplitudes[fired] *= phases
-            self._store(cluster)
+            rows, places = np.flatnonzero(fired), cluster.places(wires)
+            sources, digits, amplitudes = action(cluster.digits[np.ix_(rows, places)])
+            _check_size(len(sources) * len(cluster.wires))
+            cluster = cluster.rows(np.concatenate([rows[sources], np.flatnonzero(~fired)]))
+            cluster.digits[: len(sources), places] = digits
+            cluster.amplitudes[: len(sources)] *= amplitudes
+            # Entries that land on one basis state add up.
+            cluster, block = self._gathered(cluster, ())
+            self._close(cluster, (), block)
 
     def _holds(self, wire: int, levels: Sequence[int]) -> Array | None:
         """Whether each probe has the wire in one of the levels, if each does or does not."""
@@ -205,7 +210,8 @@ class SparseStates:
         shape = [self._dims[wire] for wire in wires]
         _check_size(len(first) * math.prod(shape))
         block = np.zeros((len(first), math.prod(shape)), dtype=complex)
-        block[rows, cluster.digits[:, cluster.places(wires)] @ _strides(shape)] = cluster.amplitudes
+        columns = cluster.digits[:, cluster.places(wires)] @ _strides(shape)
+        np.add.at(block, (rows, columns), cluster.amplitudes)
         digits = cluster.digits[first][:, cluster.places(others)]
         return Cluster(others, cluster.probes[first], digits, np.ones(len(first))), block
 

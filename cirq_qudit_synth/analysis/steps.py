@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import cirq
 import numpy as np
@@ -25,6 +25,7 @@ from cirq_qudit_synth.ir.factors import (
     Lowered,
     Multiplexed,
     Phases,
+    Sparse,
     inverse_factors,
 )
 from cirq_qudit_synth.ir.gate_list import CINC, apply_action
@@ -32,8 +33,9 @@ from cirq_qudit_synth.ir.simulation import apply_factors
 from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, apply_to_wires
 from cirq_qudit_synth.linalg.elementary import increment
 
-# Takes basis states, as rows of digits, to their images and amplitudes.
-BasisMap: TypeAlias = Callable[[Array], tuple[Array, Array | complex]]
+# Takes basis states, as rows of digits, to the entries of their columns: for each entry in turn,
+# the state that it comes from, its digits and its amplitude.
+BasisMap: TypeAlias = Callable[[Array], tuple[Array, Array, Array | complex]]
 
 # The sizes up to which a gate's matrix is always formed, and is formed if nothing else will do.
 _SMALL_MATRIX = 81
@@ -177,6 +179,8 @@ def _factor_steps(
         match factor:
             case Dense(wires, matrix):
                 yield Step(wires, matrix, conditions)
+            case Sparse(wires, matrix):
+                yield Step(wires, partial(_mapped, matrix, [dims[w] for w in wires]), conditions)
             case Phases(wires, angles) if angles.size <= _SMALL_MATRIX:
                 yield Step(wires, np.diag(np.exp(1j * angles.ravel())), conditions)
             case Phases(wires, angles):
@@ -200,15 +204,18 @@ def _factor_steps(
                 yield from _factor_steps([*outer, *body, *inverse_factors(outer)], dims, conditions)
             case Choice(options):
                 yield from _factor_steps(options[0], dims, conditions)
-            case _:
-                raise OverflowError(f"a {type(factor).__name__} is too wide to follow")
 
 
-def _phased(angles: Array, digits: Array) -> tuple[Array, Array]:
-    return digits, np.exp(1j * angles[tuple(digits.T)])
+def _phased(angles: Array, digits: Array) -> tuple[Array, Array, Array]:
+    return np.arange(len(digits)), digits, np.exp(1j * angles[tuple(digits.T)])
 
 
-def _computed(gate: cirq.ArithmeticGate, digits: Array) -> tuple[Array, complex]:
+def _mapped(matrix: Any, shape: list[int], digits: Array) -> tuple[Array, Array, Array]:
+    entries = matrix[:, np.ravel_multi_index(tuple(digits.T), shape)].tocoo()
+    return entries.col, np.transpose(np.unravel_index(entries.row, shape)), entries.data
+
+
+def _computed(gate: cirq.ArithmeticGate, digits: Array) -> tuple[Array, Array, complex]:
     """Cirq's rules: outputs wrap around, and those that `apply` leaves out are unchanged."""
     registers = gate.registers()
     images = []
@@ -229,4 +236,4 @@ def _computed(gate: cirq.ArithmeticGate, digits: Array) -> tuple[Array, complex]
                 for digit in cirq.big_endian_int_to_digits(value % math.prod(bases), base=bases)
             ]
         )
-    return np.array(images), 1
+    return np.arange(len(digits)), np.array(images), 1

@@ -24,11 +24,19 @@ def row_reduce(matrix: Array, modulus: int) -> tuple[Array, list[int]]:
         top = len(pivots)
         if top == len(rows):
             break
-        if np.gcd.reduce(rows[top:, column], initial=modulus) != 1:
+        entries = rows[top:, column].tolist()
+        if math.gcd(modulus, *entries) != 1:
             continue
-        _gather(rows[top:], column, modulus)
-        rows[top] = rows[top] * pow(int(rows[top, column]), -1, modulus) % modulus
-        rows[:top] = (rows[:top] - np.outer(rows[:top, column], rows[top])) % modulus
+        unit = next(
+            (top + i for i, entry in enumerate(entries) if math.gcd(entry, modulus) == 1), None
+        )
+        if unit is None:
+            _gather(rows[top:], column, modulus)
+            unit = top
+        lead = rows[unit] * pow(int(rows[unit, column]), -1, modulus) % modulus
+        rows[unit] = rows[top]
+        rows = (rows - rows[:, column, None] * lead) % modulus
+        rows[top] = lead
         pivots.append(column)
     return rows, pivots
 

@@ -15,6 +15,7 @@ from cirq_qudit_synth.linalg.sparse import Matrix
 from cirq_qudit_synth.synthesis.settings import Settings, TooLargeError
 from cirq_qudit_synth.synthesis.structure import (
     arithmetic,
+    cliffords,
     conserved_sums,
     fourier,
     pauli_rotations,
@@ -46,6 +47,7 @@ class Kind(Protocol):
 # Kinds with cheap circuits come first, since those cut the work on dearer ones short.
 KINDS: tuple[Kind, ...] = (
     products,
+    cliffords,
     fourier,
     arithmetic,
     selects,

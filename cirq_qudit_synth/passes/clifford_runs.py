@@ -1,0 +1,141 @@
+"""Finds runs of Clifford steps, on any number of wires, and synthesises each anew.
+
+In a dimension that is not prime, the runs are of affine maps of digits, such as CSUM and INC.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from cirq_qudit_synth.ir.factors import Factor
+from cirq_qudit_synth.ir.steps import Block, Step
+from cirq_qudit_synth.linalg.arrays import Array, Wires, group_indices
+from cirq_qudit_synth.linalg.modular import is_prime
+from cirq_qudit_synth.passes.layers import Layered
+from cirq_qudit_synth.synthesis.clifford.circuits import clifford_factors
+from cirq_qudit_synth.synthesis.clifford.linear import linear_factors
+from cirq_qudit_synth.synthesis.clifford.moves import decomposed
+from cirq_qudit_synth.synthesis.clifford.recognition import affine_map_of, tableau_of
+from cirq_qudit_synth.synthesis.clifford.tableau import Tableau, composed, pauli_places
+
+# A tableau, or the rows (b, A) of the map x → b + Ax.
+Element: TypeAlias = Tableau | Array
+
+# The errors of all the gates in a run add up, so this does not follow the user's `atol`.
+_ROUNDING = 1e-14
+_WIDEST = 128
+# Runs that may well not gain are tried while there is credit. Each costs its entanglers and a
+# fee, and each entangler saved earns more, so a circuit where nothing gains costs next to nothing.
+_CREDIT, _FEE, _REWARD = 24, 4, 8
+
+
+def clifford_elements(blocks: Sequence[Block]) -> dict[Block, Element]:
+    """The elements of those blocks, each with a unitary `matrix`, that are Clifford or affine."""
+    elements = {}
+    kinds = group_indices([(block.dims, block.angles is None) for block in blocks])
+    for (dims, is_full), members in kinds.items():
+        if len(set(dims)) != 1:
+            continue
+        alike, d = [blocks[member] for member in members], dims[0]
+        known: dict[bytes, Element | None] = {}
+        read = tableau_of if is_prime(d) else affine_map_of
+        for index in np.flatnonzero(_has_clifford_phases(alike, is_full, d)).tolist():
+            matrix = alike[index].matrix
+            assert matrix is not None
+            if (key := matrix.tobytes()) not in known:
+                known[key] = read(matrix, d, _ROUNDING)
+            if (element := known[key]) is not None:
+                elements[alike[index]] = element
+    return elements
+
+
+def resynthesize_runs(
+    steps: list[Step], elements: dict[Block, Element], price: Callable[[Sequence[Step]], float]
+) -> list[Step]:
+    """The steps, with each run of blocks that have elements as one, if that lowers its price."""
+    weights = {b: _weight(element) for b, element in elements.items() if len(b.dims) > 1}
+    layers = Layered(steps, elements, weights)
+    # A tree of entanglers cannot be thinned, and little is gained on a graph that is nearly one.
+    runs = [run for run in layers.runs(3, 1.5) if len(run.wires) <= _WIDEST]
+    replacements: dict[tuple[int, ...], Step] = {}
+    tried: dict[Hashable, Block | None] = {}
+    credit = float(_CREDIT)
+    for wires, weight, entangling in sorted(runs, key=lambda r: len(r.wires) ** 2 / r.weight):
+        key = tuple([steps[index][:2] for index in entangling])
+        if credit <= 0 and weight <= len(wires) ** 2 and key not in tried:
+            continue
+        members = layers.with_singles(entangling)
+        old = [steps[index] for index in members]
+        # Equal one-qudit gates share an element, though not always a block.
+        whole = key, tuple([(step.wires, id(elements[step.block])) for step in old])
+        if whole not in tried:
+            tried[whole], gain = _cheaper_block(old, wires, elements, weight, price)
+            credit += _REWARD * gain - weight - _FEE
+        if (block := tried[whole]) is not None:
+            tried[key] = block
+            tags = tuple(tag for tag in old[0].tags if all(tag in step.tags for step in old))
+            replacements[members] = Step(wires, block, tags)
+    return layers.replaced(replacements) if replacements else steps
+
+
+def _cheaper_block(
+    old: Sequence[Step],
+    wires: Wires,
+    elements: dict[Block, Element],
+    weight: int,
+    price: Callable[[Sequence[Step]], float],
+) -> tuple[Block | None, float]:
+    """A block for the steps if one is cheaper, and about how many two-qudit Cliffords it saves."""
+    d, places = old[0].block.dims[0], {wire: place for place, wire in enumerate(wires)}
+    gates = [(tuple([places[w] for w in step.wires]), elements[step.block]) for step in old]
+    factors = (_clifford_run if is_prime(d) else _affine_run)(gates, len(wires), d, weight - 1)
+    if factors is None:
+        return None, 0
+    block = Block((d,) * len(wires), describe=lambda: factors)
+    before, after = price(old), price([Step(wires, block)])
+    return (block, weight * (1 - after / before)) if after < before else (None, 0)
+
+
+def _clifford_run(gates: list[Any], count: int, d: int, most: int) -> list[Factor] | None:
+    # Signs and the phase take longer, and are needed only if there is a gain.
+    matrix = np.eye(2 * count, dtype=np.int64)
+    for wires, gate in gates:
+        places = pauli_places(wires)
+        matrix[:, places] = matrix[:, places] @ gate.matrix % d
+    if (decomposition := decomposed(matrix, d, most)) is None:
+        return None
+    return clifford_factors(composed(gates, count, d), tuple(range(count)), decomposition)
+
+
+def _affine_run(gates: list[Any], count: int, d: int, most: int) -> list[Factor] | None:
+    rows = np.eye(count, count + 1, 1, dtype=np.int64)
+    for wires, gate in gates:
+        images = gate[:, 1:] @ rows[wires, :]
+        images[:, 0] += gate[:, 0]
+        rows[wires, :] = images % d
+    factors = linear_factors(rows[:, 1:], d, tuple(range(count)), rows[:, 0])
+    return factors if len(factors) - 2 * count <= most else None
+
+
+def _weight(element: Element) -> int:
+    """About how many CZ an element takes."""
+    if not isinstance(element, Tableau):
+        return int(np.count_nonzero(element[:, 1:] - np.diag(element[:, 1:].diagonal())))
+    if element.count > 2:
+        return element.count**2
+    decomposition = decomposed(element.matrix, element.dimension)
+    return decomposition.cost if decomposition else 0
+
+
+def _has_clifford_phases(blocks: Sequence[Block], is_full: bool, d: int) -> Array:
+    """False unless a block's entries are zero, or differ from each other by powers of e^{iπ/d}."""
+    if not is_full:
+        angles = np.array([block.angles for block in blocks]).reshape(len(blocks), -1)
+        return np.abs(np.sin((angles - angles[:, :1]) * d)).max(axis=1) < 1e-9
+    entries = np.array([block.matrix for block in blocks]).reshape(len(blocks), -1)
+    sizes = np.abs(entries)
+    ratios = entries / np.take_along_axis(entries, sizes.argmax(axis=1)[:, None], axis=1)
+    return np.minimum(sizes, np.abs(ratios ** (2 * d) - 1)).max(axis=1) < 1e-9

@@ -1,0 +1,1 @@
+"""Clifford gates in prime dimensions, linear maps of digits, and stabiliser states."""
