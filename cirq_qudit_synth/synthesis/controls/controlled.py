@@ -16,10 +16,12 @@ from cirq_qudit_synth.ir.gate_list import GateList
 from cirq_qudit_synth.linalg.arrays import Array, dagger, wrapped
 from cirq_qudit_synth.linalg.elementary import increment_basis, root_angles
 from cirq_qudit_synth.synthesis.controls.ancilla_ladder import (
+    Flag,
     Flags,
     anonymous,
     flags_of,
     ladders,
+    ranked,
 )
 from cirq_qudit_synth.synthesis.diagonals.walks import (
     Selector,
@@ -88,7 +90,7 @@ def controlled_phases_cost(
 ) -> int:
     """The number of CINC that `add_controlled_phases` uses."""
     closed = _single_step(condition, angles, tolerance) is None
-    return rotation_cost(flags_of(condition, dims), closed=closed)
+    return _cost_by_sizes(tuple([(len(values), dims[wire]) for wire, values in condition]), closed)
 
 
 def add_rotation(
@@ -148,6 +150,13 @@ def _single_step(
     condition: Condition, angles: Array, tolerance: float
 ) -> tuple[float, Array] | None:
     return increment_form(angles, tolerance) if len(condition) == angles.ndim == 1 else None
+
+
+@lru_cache(maxsize=4096)
+def _cost_by_sizes(sizes: tuple[tuple[int, int], ...], closed: bool) -> int:
+    """Planning asks this for every term, and ranking flags each time would be most of its work."""
+    flags = (Flag(wire, tuple(range(size)), levels) for wire, (size, levels) in enumerate(sizes))
+    return rotation_cost(ranked(flags), closed=closed)
 
 
 @lru_cache(maxsize=4096)

@@ -54,8 +54,10 @@ def plan_terms(parts: Sequence[PhasePolynomial], space: Workspace) -> Plan:
     if wide and 1 < len(parts) <= _MOST_PARTS:
         plans.append(joined(_plan_together(part, space) for part in parts))
     # The terms of one controlled gate share a ladder, and have nothing to borrow from each other.
-    is_one_gate = len(_shared(whole)) >= _WIDE and len(_wires_of(whole)) in map(len, whole)
-    if 0 < len(wide) <= _MOST_PARTS and not is_one_gate:
+    is_one_gate = len(_shared(whole)) > 2 and len(_wires_of(whole)) in map(len, whole)
+    # A wide term alone reads each control twice, which a dense polynomial's walks already beat.
+    least = sum(2 * len(term) if len(term) >= _WIDE else len(term) > 1 for term in whole)
+    if 0 < len(wide) <= _MOST_PARTS and not is_one_gate and least < plans[0].cost:
         narrow = {term: angle for term, angle in whole.items() if len(term) < _WIDE}
         plans.append(joined(_plan_together(part, space) for part in (narrow, *wide)))
     return cheapest_plan(plans)
