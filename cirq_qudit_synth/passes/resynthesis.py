@@ -30,6 +30,7 @@ from cirq_qudit_synth.synthesis.numerical.batches import (
 )
 from cirq_qudit_synth.synthesis.numerical.search import Goal
 from cirq_qudit_synth.synthesis.settings import Settings
+from cirq_qudit_synth.synthesis.unitaries.recursion import shannon_lists
 from cirq_qudit_synth.synthesis.unitaries.shannon import shannon_cost
 
 # The largest runs that are multiplied out for their closed form alone.
@@ -37,6 +38,8 @@ LARGEST_PAIR = 256
 _LARGEST_TRIPLE = 64
 # How many runs of one shape must fail before the rest are left alone, at levels 2 and 3.
 _PROBES = (3, 8)
+# Level 2 risks fits that may fail only on shapes with this many runs for each gate of the list.
+_LEAST_SHARE = 4e-4
 
 
 def resynthesize(gates: GateList, settings: Settings, coupling: Coupling) -> GateList:
@@ -132,7 +135,10 @@ def _improve(
                 stack, dims, links[block], list(map(Goal, limits)), settings, distance
             )
         else:
-            found = _exact_lists(stack, dims, block, links[block], limits, settings, coupling)
+            shares = [len(places) / len(entries) for places in repeats]
+            found = _exact_lists(
+                stack, dims, block, links[block], limits, shares, settings, coupling
+            )
         for index, cheaper in found.items():
             candidates = (runs[members[place]] for place in repeats[index])
             replacements.update({run: cheaper for run in candidates if cheaper.count < run.count})
@@ -145,13 +151,14 @@ def _exact_lists(
     wires: Wires,
     links: tuple[Link, ...],
     limits: list[int],
+    shares: list[float],
     settings: Settings,
     coupling: Coupling,
 ) -> dict[int, GateList]:
     goals = schmidt_goals(stack, dims, links, limits)
     open_ones = [index for index, goal in enumerate(goals) if goal.floor < goal.limit]
     # On two qubits the closed form is the best there is, and may be shorter than a generic one.
-    is_pair_of_qubits = dims == (2, 2)
+    is_pair_of_qubits, uses_cinc = dims == (2, 2), links[0][1].matrix is None
     long = [i for i in open_ones if limits[i] > shannon_cost(dims) or is_pair_of_qubits]
     # A wide run no longer than a diagonal is seldom beaten, unless it hardly entangles.
     least = diagonal_cost(dims) if len(dims) > 2 and settings.level < 3 else 0
@@ -181,11 +188,16 @@ def _exact_lists(
         lists = fitted_lists(stack[indices], dims, links, [goals[i] for i in indices], settings)
         return {indices[place]: gates for place, gates in lists.items()}
 
-    found = by_decomposition(long) if long else {}
+    found = {}
+    if is_pair_of_qubits and uses_cinc:
+        # Two or three CNOT are what the decomposition gives, and the fewest there can be.
+        plain = [index for index in long if goals[index].floor > 1]
+        found = shorter(zip(plain, shannon_lists(stack[plain], dims, settings))) if plain else {}
+        long = [index for index in long if goals[index].floor <= 1]
+    found |= by_decomposition(long) if long else {}
     found |= tried_by_shape(short, shapes_for, by_structure, probes)
     for index, gates in found.items():
         goals[index] = goals[index]._replace(limit=gates.count)
-    uses_cinc = links[0][1].matrix is None
     if math.prod(dims) > largest_fitted_size(settings) or (is_pair_of_qubits and uses_cinc):
         return found
     sure, doubtful = [], []
@@ -199,4 +211,7 @@ def _exact_lists(
         elif goal.floor < goal.limit and (goal.low_rank or goal.symmetric):
             doubtful.append(index)
     found |= by_fits(sure) if sure else {}
-    return found | tried_by_shape(doubtful, shapes_for, by_fits, probes)
+    least = 0.0 if settings.level > 2 else _LEAST_SHARE
+    return found | tried_by_shape(
+        doubtful, shapes_for, by_fits, probes, lambda group: sum(shares[i] for i in group) >= least
+    )

@@ -25,11 +25,16 @@ def tried_by_shape(
     shapes_for: Callable[[Sequence[int]], Sequence[Hashable]],
     attempt: Callable[[list[int]], dict[int, GateList]],
     probes: int,
+    is_worth: Callable[[list[int]], bool] = bool,
 ) -> dict[int, GateList]:
     """What `attempt` finds. A shape is given up if its first `probes` members all fail."""
+    if not is_worth(list(indices)) or not indices:
+        return {}
     if len(indices) <= probes:
-        return attempt(list(indices)) if indices else {}
+        return attempt(list(indices))
     groups = [[indices[m] for m in group] for group in group_indices(shapes_for(indices)).values()]
+    if not (groups := list(filter(is_worth, groups))):
+        return {}
     found = attempt([index for group in groups for index in group[:probes]])
     rest = [i for group in groups if not found.keys().isdisjoint(group) for i in group[probes:]]
     return found | attempt(rest) if rest else found

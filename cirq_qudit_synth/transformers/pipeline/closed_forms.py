@@ -5,16 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
+from functools import lru_cache
 
 import cirq
 import numpy as np
 
+from cirq_qudit_synth.gates.base import QuditGate
 from cirq_qudit_synth.gates.operations.classification import own_gate, split_controls
 from cirq_qudit_synth.ir.gate_list import GateList
 from cirq_qudit_synth.ir.steps import Block
 from cirq_qudit_synth.linalg.arrays import Dims, group_indices, read_only
 from cirq_qudit_synth.passes.entanglers.conversion import Converter
-from cirq_qudit_synth.synthesis.lowering import add_factors, unitary_lists
+from cirq_qudit_synth.synthesis.lowering import add_factors, factor_list, unitary_lists
 from cirq_qudit_synth.synthesis.rounded import rounded_list
 from cirq_qudit_synth.synthesis.settings import DEFAULT_ATOL, Settings
 from cirq_qudit_synth.synthesis.stacked import FEWEST_ALIKE, stacked_lists
@@ -109,6 +111,10 @@ class ClosedForms:
             self._lists[block] = gates if block.task is None else self._with_rounding(block, gates)
 
     def _from_factors(self, block: Block, borrowable: Dims) -> GateList:
+        gate = None if block.label is None else own_gate(block.label)
+        is_plain = not (self._spare or borrowable or self.converter) and len(block.dims) == 2
+        if is_plain and isinstance(gate, QuditGate) and block.matrix is not None:
+            return _pair_list(gate, self._named.tolerance, self._named.max_operations)
         dims = block.dims + self._spare + borrowable
         count, clean_end = len(block.dims), len(dims) - len(borrowable)
         gates = GateList(dims, tuple(range(count, clean_end)), tuple(range(clean_end, len(dims))))
@@ -126,6 +132,13 @@ class ClosedForms:
     def _price(self, gates: GateList) -> float:
         assert self.converter is not None
         return self.converter.cost(gates)
+
+
+@lru_cache(maxsize=256)
+def _pair_list(gate: QuditGate, tolerance: float, max_operations: int) -> GateList:
+    """Short circuits use the same few gates call after call, and planning is most of their time."""
+    settings = Settings(tolerance=tolerance, max_operations=max_operations)
+    return factor_list(gate._factors_((0, 1)), gate._shape, settings)
 
 
 def _kind(block: Block) -> Hashable:

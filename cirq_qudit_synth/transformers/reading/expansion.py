@@ -30,7 +30,7 @@ from cirq_qudit_synth.transformers.reading.factors import (
     has_symbolic_form,
     read_factors,
 )
-from cirq_qudit_synth.transformers.reading.matrices import KNOWN_TYPES, family_of
+from cirq_qudit_synth.transformers.reading.matrices import CLOSED_TYPES
 
 # Lowering each listed operation once more is cheap beside a subcircuit that repeats this much.
 _MANY_OPERATIONS, _MUCH_REPETITION = 10_000, 100
@@ -55,7 +55,7 @@ def expanded(operations: Iterable[cirq.Operation], options: Options) -> Iterator
 
     for operation in operations:
         gate = operation.gate if isinstance(operation, cirq.GateOperation) else None
-        if isinstance(gate, QuditGate) or (type(gate) in KNOWN_TYPES and family_of(operation)):
+        if type(gate) in CLOSED_TYPES or isinstance(gate, QuditGate):
             yield operation
         else:
             try:

@@ -90,7 +90,8 @@ _READERS: dict[type, _Reader] = {
         _Reader(lambda gate: isinstance(gate.exponent, _NUMBER) or None, _powers),
     ),
 }
-KNOWN_TYPES = frozenset(_READERS)
+# Those that are read as they are, with or without symbols.
+CLOSED_TYPES = frozenset(_READERS) - {cirq.FSimGate, cirq.PhasedXPowGate, cirq.PhasedXZGate}
 
 
 def family_of(operation: cirq.Operation) -> Hashable | None:

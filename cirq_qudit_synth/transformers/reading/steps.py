@@ -29,7 +29,7 @@ from cirq_qudit_synth.linalg.selects import select_patterns
 from cirq_qudit_synth.linalg.validation import as_unitary, repaired_unitary
 from cirq_qudit_synth.transformers.options import Options
 from cirq_qudit_synth.transformers.reading.factors import SMALL_MATRIX, read_factors
-from cirq_qudit_synth.transformers.reading.matrices import KNOWN_TYPES, family_matrices, family_of
+from cirq_qudit_synth.transformers.reading.matrices import CLOSED_TYPES, family_matrices, family_of
 
 _ROUNDING = 1e-13
 
@@ -167,6 +167,6 @@ def _value_key(operation: cirq.Operation) -> Hashable | None:
         return inner and (type(values), tuple(values), cirq.qid_shape(operation), inner)
     if type(gate) is cirq.CSwapGate:
         return type(gate)
-    if isinstance(gate, cirq.EigenGate) and type(gate) in KNOWN_TYPES:
+    if isinstance(gate, cirq.EigenGate) and type(gate) in CLOSED_TYPES:
         return type(gate), cirq.qid_shape(gate), gate.exponent, gate.global_shift
     return None
