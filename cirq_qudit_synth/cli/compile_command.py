@@ -13,9 +13,15 @@ from cirq_qudit_synth import analysis, transformers
 from cirq_qudit_synth.cli import inputs
 from cirq_qudit_synth.cli.reporting import MismatchError, diagram, mismatch, print_json, report
 from cirq_qudit_synth.cli.target_options import add_target_options, broken_rule, target_from
-from cirq_qudit_synth.files import save
+from cirq_qudit_synth.devices import Target
+from cirq_qudit_synth.devices.schedules import schedule
 from cirq_qudit_synth.files.limits import check_shape
-from cirq_qudit_synth.files.saving import CIRCUIT_SUFFIXES, check_destination
+from cirq_qudit_synth.files.saving import (
+    CIRCUIT_SUFFIXES,
+    SCHEDULE_SUFFIXES,
+    check_destination,
+    save_all,
+)
 from cirq_qudit_synth.synthesis.settings import DEFAULT_MAX_OPERATIONS
 from cirq_qudit_synth.transformers.options import checked_options
 from cirq_qudit_synth.transformers.pipeline.requests import check_job_size
@@ -25,7 +31,15 @@ DESCRIPTION = (
     "Compile a unitary, a state, an isometry or a Cirq circuit into CINC and one-qudit gates, "
     "or into a device's gates, check the result, and print its counts and error."
 )
-_OPTION_NAMES = ("method", "optimization_level", "atol", "seed", "max_infidelity", "max_operations")
+_OPTION_NAMES = (
+    "method",
+    "optimization_level",
+    "atol",
+    "seed",
+    "max_infidelity",
+    "max_operations",
+    "max_fit_size",
+)
 _Job = tuple[cirq.Circuit | np.ndarray, Sequence[cirq.Qid]]
 _SYNTHESIZERS: dict[str, Callable[..., cirq.Circuit]] = {
     "unitary": transformers.synthesize_unitary,
@@ -41,7 +55,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "file",
         nargs="?",
         metavar="FILE",
-        help="a Cirq JSON circuit, or a matrix or state as .npy, .npz, .mat or text",
+        help="a circuit as Cirq JSON, DITQASM or OpenQASM 2, or a matrix or state as .npy, .npz, "
+        ".mat, .mtx, .xlsx, JSON or text",
     )
     source.add_argument("--random", action="store_true", help="use a Haar-random unitary instead")
     parser.add_argument(
@@ -58,8 +73,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         type=pathlib.Path,
         metavar="OUT",
-        help="write Cirq JSON (.json), a pulse table (.csv) or a picture (.png, .svg, .pdf); "
-        "may be repeated",
+        help="write Cirq JSON (.json), DITQASM (.qasm), a pulse table (.csv) or a picture "
+        "(.png, .svg, .pdf); may be repeated",
+    )
+    parser.add_argument(
+        "--schedule",
+        type=pathlib.Path,
+        metavar="OUT",
+        help="write all that the device does, with start times (.json, .csv, .png, .svg, .pdf)",
     )
     _add_synthesis_options(parser)
     add_target_options(parser)
@@ -82,6 +103,12 @@ def _add_synthesis_options(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--seed", type=int, default=0, metavar="N", help="seeds fits and --random (default: 0)"
+    )
+    group.add_argument(
+        "--max-fit-size",
+        type=int,
+        metavar="N",
+        help="the size of the largest block that is fitted numerically (default: by level)",
     )
     inputs.add_tolerances(parser, "trade this much infidelity for fewer gates (default: exact)")
     group.add_argument(
@@ -116,12 +143,14 @@ def run(arguments: argparse.Namespace) -> None:
     if cause := cause or broken_rule(target, circuit):
         raise MismatchError(f"the compiled circuit fails its check, so it is not written: {cause}")
 
-    for output in arguments.output:
-        save(circuit, output)
+    files: dict[pathlib.Path, Any] = dict.fromkeys(arguments.output, circuit)
+    if arguments.schedule:
+        files[arguments.schedule] = schedule(circuit, target or Target())
+    save_all(files)
     has_only_pulses = summary.gates.keys() <= {"GivensGate", "GlobalPhaseGate", "IdentityGate"}
     if ".csv" in suffixes and ".json" not in suffixes and not has_only_pulses:
         report("warning", "the table holds only the pulses; a .json file holds the whole circuit")
-    outputs = list(map(str, arguments.output))
+    outputs = list(map(str, files))
     if arguments.json:
         job = {"input": task, "method": arguments.method, "level": arguments.optimization_level}
         print_json(job | summary.to_dict() | {"verified": is_verified, "outputs": outputs})
@@ -132,9 +161,14 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _check_outputs(arguments: argparse.Namespace) -> None:
-    for output in arguments.output:
-        check_destination(output, CIRCUIT_SUFFIXES)
-        for source in filter(None, (arguments.file, arguments.target)):
+    outputs: dict[pathlib.Path, Sequence[str]] = dict.fromkeys(arguments.output, CIRCUIT_SUFFIXES)
+    if arguments.schedule:
+        if arguments.schedule.resolve() in map(pathlib.Path.resolve, outputs):
+            raise ValueError(f"{arguments.schedule} cannot hold both the circuit and its schedule")
+        outputs[arguments.schedule] = SCHEDULE_SUFFIXES
+    for output, suffixes in outputs.items():
+        check_destination(output, suffixes)
+        for source in filter(None, (arguments.file, arguments.target, arguments.calibration)):
             if output.exists() and output.samefile(source):
                 raise ValueError(f"{output} is an input file; write to another")
 
@@ -153,7 +187,7 @@ def _random(arguments: argparse.Namespace, options: dict[str, Any]) -> _Job:
 
 
 def _from_file(arguments: argparse.Namespace) -> _Job:
-    contents = inputs.read(arguments.file, arguments)
+    contents = inputs.read(arguments.file, arguments, arguments.dims)
     if isinstance(contents.value, cirq.Circuit):
         dims = contents.dimensions or ()
         if arguments.dims not in (None, dims):

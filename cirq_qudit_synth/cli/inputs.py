@@ -23,7 +23,7 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
     """The options of `load`."""
     group = parser.add_argument_group("reading files")
     group.add_argument(
-        "--variable", metavar="NAME", help="which array to read, if the file holds several"
+        "--variable", metavar="NAME", help="which array or sheet to read, if the file holds several"
     )
     group.add_argument(
         "--decimal",
@@ -60,13 +60,14 @@ def _tolerance(text: str) -> float:
     raise argparse.ArgumentTypeError(f"expected a number from 0 to below 1, not {text!r}")
 
 
-def read(path: str, arguments: argparse.Namespace) -> FileContents:
+def read(path: str, arguments: argparse.Namespace, dims: tuple[int, ...] | None) -> FileContents:
     """Loads a circuit or an array with the options given."""
     contents = load_with_dimensions(
         path,
         variable=arguments.variable,
         decimal=_DECIMAL_MARKS.get(arguments.decimal),
         max_bytes=arguments.max_bytes,
+        dimensions=dims or None,
     )
     if isinstance(contents.value, Target):
         raise ValueError(f"{path} holds a Target; pass it with --target")

@@ -23,7 +23,7 @@ examples:
 
 exit status: 0 done, {_MISMATCH} a circuit fails its check, {_BAD_INPUT} bad input, \
 {_FAULT} any other failure"""
-_KEYWORD = re.compile(r"\b(max_operations|max_infidelity|optimization_level)\b")
+_KEYWORD = re.compile(r"\b(max_operations|max_fit_size|max_infidelity|optimization_level)\b")
 
 
 class _Parser(argparse.ArgumentParser):

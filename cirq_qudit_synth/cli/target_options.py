@@ -11,7 +11,7 @@ import cirq
 from cirq_qudit_synth.devices import Target
 from cirq_qudit_synth.files import load
 
-_FIELDS = ("entangler", "level_graph", "virtual_z", "connectivity", "xy_only")
+_FIELDS = ("entangler", "level_graph", "virtual_z", "connectivity", "xy_only", "calibration")
 _PAIR = re.compile(r"\s*(\d+)-(\d+)(?::(\d*\.?\d+))?\s*")
 
 
@@ -33,6 +33,9 @@ def add_target_options(parser: argparse.ArgumentParser) -> None:
         "--connectivity",
         metavar="GRAPH",
         help="the coupled qudits: line, ring, or pairs of positions such as 0-1,0-2",
+    )
+    group.add_argument(
+        "--calibration", metavar="FILE", help="the device's durations and errors, as TOML or JSON"
     )
     group.add_argument(
         "--target", metavar="FILE", help="a Target saved as JSON, in place of the options above"

@@ -19,7 +19,9 @@ DESCRIPTION = (
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declares the command's arguments."""
-    parser.add_argument("circuit", metavar="CIRCUIT", help="a Cirq JSON circuit")
+    parser.add_argument(
+        "circuit", metavar="CIRCUIT", help="a circuit as Cirq JSON, DITQASM or OpenQASM 2"
+    )
     parser.add_argument(
         "reference", metavar="MATRIX", help="a unitary, a state, an isometry or another circuit"
     )
@@ -34,7 +36,7 @@ def run(arguments: argparse.Namespace) -> None:
     if not isinstance(circuit.value, cirq.Circuit):
         raise ValueError(f"{arguments.circuit} is not a circuit; the circuit comes first")
     dims = circuit.dimensions or ()
-    contents = inputs.read(arguments.reference, arguments)
+    contents = inputs.read(arguments.reference, arguments, dims)
     reference = contents.value
     if not isinstance(reference, cirq.Circuit):
         if contents.dimensions not in (None, dims):

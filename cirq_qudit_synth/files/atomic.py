@@ -18,6 +18,20 @@ def check_writable(path: pathlib.Path) -> None:
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(path))
 
 
+def write_together(path: pathlib.Path, data: bytes, companions: dict[str, bytes]) -> None:
+    """Writes a file after those that it needs beside it. A failure removes the ones it added."""
+    folder = path.resolve().parent
+    added = [folder / name for name in companions if not (folder / name).exists()]
+    try:
+        for name, contents in companions.items():
+            write_atomically(folder / name, contents)
+        write_atomically(path, data)
+    except BaseException:
+        for file in added:
+            file.unlink(missing_ok=True)
+        raise
+
+
 def write_atomically(path: pathlib.Path, data: bytes) -> None:
     """Replaces the file at `path`, or behind the link there, keeping its permissions."""
     target = path.resolve()

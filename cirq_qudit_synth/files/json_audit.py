@@ -21,10 +21,14 @@ from cirq_qudit_synth.files.limits import MAX_DECLARED_SIZE, MAX_EXPANDED_OBJECT
 _TEXT_FIELDS = frozenset(
     {"cirq_type", "name", "label", "key", "path", "tags", "error_probabilities", "param_dict"}
     | {"measurement_key_map", "repetition_ids", "parent_path", "entangler", "level_graph"}
+    | {"pulses", "entanglers", "lifetimes", "readout", "time_unit"}
 )
 _SIZE_FIELD = re.compile(r"dimension|qid_shape|^num_|^n$")
 # A depolarising channel lists all 4^n Pauli strings.
 _MAX_DEPOLARIZED_QUBITS = 8
+# These hold a matrix, however few numbers describe them.
+_DENSE_CHANNELS = ("cirq_qudit_synth.DecayChannel", "cirq_qudit_synth.DephasingChannel")
+_MAX_CHANNEL_DIMENSION = 256
 _DEFINITIONS = ("VAL", "_SerializedContext")
 _REFERENCES = ("REF", "_SerializedKey")
 _PLAIN_TYPES = ("complex", "_ContextualSerialization", *_DEFINITIONS, *_REFERENCES)
@@ -90,7 +94,9 @@ def registered_factory(cirq_type: str) -> Callable[..., Any]:
         if factory := resolve(cirq_type):
             return factory
     raise ValueError(
-        f"the type {shortened(cirq_type)} is unknown; import the package that defines it first"
+        f"the type {shortened(cirq_type)} is unknown. If another package defines it, import that "
+        "package and register the resolvers that it gives to cirq.read_json, with "
+        "cirq.DEFAULT_RESOLVERS.extend(resolvers); then call load from Python"
     )
 
 
@@ -138,7 +144,7 @@ def _audit_object(cirq_type: str, fields: dict[str, Any]) -> _Audited:
 def _check_number(cirq_type: str, field: str, number: float) -> None:
     if not math.isfinite(number):
         raise ValueError(f"{cirq_type} has {number} as its {shortened(field)}")
-    limit = _size_limit(field)
+    limit = _size_limit(cirq_type, field)
     if limit is not None and not (isinstance(number, int) and 0 <= number <= limit):
         raise ValueError(
             f"{cirq_type} has {number} as its {shortened(field)}, "
@@ -147,9 +153,11 @@ def _check_number(cirq_type: str, field: str, number: float) -> None:
 
 
 @functools.lru_cache(maxsize=256)
-def _size_limit(field: str) -> int | None:
+def _size_limit(cirq_type: str, field: str) -> int | None:
     if field == "n_qubits":
         return _MAX_DEPOLARIZED_QUBITS
+    if field == "dimension" and cirq_type in _DENSE_CHANNELS:
+        return _MAX_CHANNEL_DIMENSION
     return MAX_DECLARED_SIZE if _SIZE_FIELD.search(field) else None
 
 

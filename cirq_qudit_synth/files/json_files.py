@@ -1,7 +1,7 @@
 """Reads Cirq JSON: circuits, gates, operations, targets and arrays."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import cirq
@@ -9,20 +9,19 @@ import numpy as np
 import sympy
 
 from cirq_qudit_synth.devices import Target
-from cirq_qudit_synth.files.contents import (
-    FileContents,
-    array_contents,
-    choose_variable,
-    dimensions_name,
-)
+from cirq_qudit_synth.files.contents import FileContents, circuit_contents
+from cirq_qudit_synth.files.json_arrays import json_array
 from cirq_qudit_synth.files.json_audit import audit, check_nesting, registered_factory
 from cirq_qudit_synth.files.limits import check_size
+from cirq_qudit_synth.linalg.validation import LARGEST_REPAIR
 
 _MAX_EXPONENT = 64
 _MAX_INTEGER_BITS = 1024
 
 
-def read_json(text: str, variable: str | None, max_bytes: int) -> FileContents:
+def read_json(
+    text: str, variable: str | None, dimensions: Sequence[int] | None, max_bytes: int
+) -> FileContents:
     """Reads what `cirq.to_json` writes. A gate or an operation becomes a circuit."""
     # A parsed value takes at least a pointer, however few characters it has.
     check_size("the parsed JSON", 8 * text.count(","), max_bytes)
@@ -39,17 +38,11 @@ def read_json(text: str, variable: str | None, max_bytes: int) -> FileContents:
     if isinstance(value, cirq.Operation | cirq.Moment) or _is_operation_list(value):
         value = cirq.Circuit(value)
     if isinstance(value, cirq.AbstractCircuit):
-        dimensions = tuple(qudit.dimension for qudit in sorted(value.all_qubits()))
-        return FileContents(value.unfreeze(copy=False), dimensions)
+        return circuit_contents(value)
     if isinstance(value, Target):
         return FileContents(value)
-    if isinstance(value, list):
-        return array_contents(_rectangular(value))
-    if isinstance(value, dict):
-        lists = [name for name, item in value.items() if isinstance(item, list)]
-        array = _rectangular(value[choose_variable(lists, variable)])
-        name = dimensions_name(value)
-        return array_contents(array, None if name is None else value[name])
+    if isinstance(value, list | dict):
+        return json_array(value, variable, dimensions, max_bytes)
     raise ValueError(f"the JSON holds a {type(value).__name__}, not a circuit or an array")
 
 
@@ -58,24 +51,22 @@ def _is_operation_list(value: Any) -> bool:
     return isinstance(value, list) and bool(value) and all(isinstance(v, parts) for v in value)
 
 
-def _rectangular(rows: list[Any]) -> np.ndarray:
-    try:
-        array = np.array(rows, dtype=object)
-        # Text is refused before NumPy widens every entry to the longest string.
-        if all(isinstance(entry, int | float | complex) for entry in array.flat):
-            return array.astype(complex)
-    except ValueError:
-        pass
-    raise ValueError("the JSON list must hold only numbers, in rows of equal length")
-
-
 def _guarded_factory(cirq_type: str) -> Callable[..., Any] | None:
-    """Replaces the factories whose arguments SymPy would otherwise parse or blow up."""
+    """Replaces factories that would have SymPy parse or blow up their arguments, or are strict."""
     if cirq_type == "ParamResolver":
         return _param_resolver
+    if cirq_type == "MatrixGate":
+        return _matrix_gate
     if cirq_type.startswith("sympy."):
         return lambda **fields: _expression(cirq_type, fields)
     return None
+
+
+def _matrix_gate(matrix: Any, qid_shape: Any, name: Any = None, **_: Any) -> cirq.MatrixGate:
+    # Cirq does not store a gate's own tolerance, and its default refuses complex64.
+    return cirq.MatrixGate(
+        np.array(matrix), name=name, qid_shape=qid_shape, unitary_check_atol=2 * LARGEST_REPAIR
+    )
 
 
 def _param_resolver(param_dict: list[list[Any]]) -> cirq.ParamResolver:

@@ -6,9 +6,13 @@ from collections.abc import Sequence
 
 DEFAULT_MAX_BYTES = 256 * 2**20
 BYTES_PER_ENTRY = 16
+# About what Cirq takes for each qudit of an operation.
+BYTES_PER_OPERAND = 128
 MAX_NESTING = 100
 MAX_EXPANDED_OBJECTS = 50_000_000
 MAX_DECLARED_SIZE = 4096
+# Parsing takes several times the memory of the text itself.
+_BYTES_PER_CHARACTER = 4
 
 
 def check_size(what: str, size: int, max_bytes: int) -> None:
@@ -27,6 +31,11 @@ def check_shape(shape: Sequence[int], max_bytes: int) -> None:
         raise ValueError(f"the array has the impossible shape {tuple(sizes)}")
     entries = math.prod(sizes)
     check_size(f"an array of shape {tuple(sizes)}", entries * BYTES_PER_ENTRY, max_bytes)
+
+
+def check_text_size(text: str, max_bytes: int) -> None:
+    """Refuses a text that would exceed `max_bytes` once it is parsed."""
+    check_size("parsing this text", _BYTES_PER_CHARACTER * len(text), max_bytes)
 
 
 def inflate(compressed: bytes, max_bytes: int, *, already_used: int = 0) -> bytes:

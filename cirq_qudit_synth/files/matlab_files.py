@@ -5,12 +5,7 @@ import struct
 
 import numpy as np
 
-from cirq_qudit_synth.files.contents import (
-    FileContents,
-    array_contents,
-    choose_variable,
-    dimensions_name,
-)
+from cirq_qudit_synth.files.contents import FileContents, dense, named_contents
 from cirq_qudit_synth.files.limits import check_shape, inflate
 
 _HEADER_BYTES = 128
@@ -19,39 +14,28 @@ _PART_TYPES = (1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16)
 _SPARSE_CLASS, _LAST_NUMERIC_CLASS = 5, 15
 _COMPLEX_FLAG = 0x800
 _DAMAGED = "the MATLAB file is damaged or cut short"
-_NUMERIC_CLASSES = ("double", "single", "logical", "sparse", "int", "uint")
+NUMERIC_CLASSES = ("double", "single", "logical", "sparse", "int", "uint")
 
 
 def read_mat(data: bytes, variable: str | None, max_bytes: int) -> FileContents:
     """Reads one numeric variable, and the dimensions if the file has them."""
     import scipy.io
-    import scipy.sparse
 
     version, _ = scipy.io.matlab.matfile_version(io.BytesIO(data))
-    if version == 2:
-        raise ValueError("MATLAB 7.3 files are not supported; write it with save(..., '-v7')")
     if version == 1:
         data = _decompressed(data, max_bytes)
     shapes = {
         name: shape
         for name, shape, kind in scipy.io.whosmat(io.BytesIO(data))
-        if kind.startswith(_NUMERIC_CLASSES) and not name.startswith("__")
+        if kind.startswith(NUMERIC_CLASSES) and not name.startswith("__")
     }
 
     def read(name: str) -> np.ndarray:
         check_shape(shapes[name], max_bytes)
-        array = scipy.io.loadmat(io.BytesIO(data), variable_names=[name])[name]
-        if not scipy.sparse.issparse(array):
-            return array
-        array = array.tocsc()
-        # `toarray` trusts the indices.
-        array.check_format()
-        return array.toarray()
+        return dense(scipy.io.loadmat(io.BytesIO(data), variable_names=[name])[name])
 
     arrays = [name for name, shape in shapes.items() if max(shape) > 1]
-    array = read(choose_variable(arrays, variable))
-    name = dimensions_name(shapes)
-    return array_contents(array, None if name is None else read(name))
+    return named_contents(shapes, arrays, read, variable)
 
 
 def _decompressed(data: bytes, max_bytes: int) -> bytes:

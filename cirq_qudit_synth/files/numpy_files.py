@@ -6,13 +6,15 @@ import zipfile
 from typing import IO
 
 import numpy as np
+import scipy.sparse
 
 from cirq_qudit_synth.files.contents import (
     NUMERIC_KINDS,
     FileContents,
     array_contents,
-    choose_variable,
-    dimensions_name,
+    check_unnamed,
+    dense,
+    named_contents,
 )
 from cirq_qudit_synth.files.limits import check_shape, check_size
 
@@ -23,7 +25,7 @@ def read_npy(data: bytes, max_bytes: int) -> FileContents:
 
 
 def read_npz(data: bytes, variable: str | None, max_bytes: int) -> FileContents:
-    """Reads what `numpy.savez` and `numpy.savez_compressed` write."""
+    """Reads what `numpy.savez`, `numpy.savez_compressed` and `scipy.sparse.save_npz` write."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = {
             member.filename.removesuffix(".npy"): member
@@ -31,23 +33,29 @@ def read_npz(data: bytes, variable: str | None, max_bytes: int) -> FileContents:
             if member.filename.endswith(".npy")
         }
         if not members:
-            raise ValueError("the archive holds no NumPy arrays; save a spreadsheet as CSV")
-        if {"format", "shape", "data"} <= members.keys():
-            raise ValueError("this is a SciPy sparse matrix; save matrix.toarray() instead")
-        check_size("the decompressed data", sum(m.file_size for m in members.values()), max_bytes)
+            raise ValueError(
+                "the archive holds no NumPy arrays; save a spreadsheet as CSV or .xlsx"
+            )
+
+        def header(name: str) -> tuple[tuple[int, ...], np.dtype]:
+            with archive.open(members[name]) as stream:
+                return _read_header(stream)
 
         def is_array(name: str) -> bool:
-            with archive.open(members[name]) as stream:
-                shape, dtype = _read_header(stream)
+            shape, dtype = header(name)
             return dtype.kind in NUMERIC_KINDS and math.prod(shape) > 1
 
         def read(name: str) -> np.ndarray:
             with archive.open(members[name]) as stream:
                 return _read_array(stream, max_bytes)
 
-        array = read(choose_variable(list(filter(is_array, members)), variable))
-        name = dimensions_name(members)
-        return array_contents(array, None if name is None else read(name))
+        if not {"format", "shape", "data"} <= members.keys():
+            return named_contents(members, list(filter(is_array, members)), read, variable)
+        check_unnamed(variable)
+        for shape, dtype in map(header, members):
+            check_size("a part of the sparse matrix", math.prod(shape) * dtype.itemsize, max_bytes)
+        check_shape(read("shape").tolist(), max_bytes)
+    return array_contents(dense(scipy.sparse.load_npz(io.BytesIO(data))))
 
 
 def _read_header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:

@@ -10,27 +10,36 @@ from typing import Any
 
 import cirq
 import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
 
 from cirq_qudit_synth.devices import Target, pulse_table
-from cirq_qudit_synth.files.atomic import check_writable, write_atomically
+from cirq_qudit_synth.devices.schedule_files import schedule_csv, schedule_json
+from cirq_qudit_synth.devices.schedules import COLUMNS
+from cirq_qudit_synth.files.atomic import check_writable, write_together
+from cirq_qudit_synth.files.circuits.ditqasm_writing import ditqasm_text
 from cirq_qudit_synth.files.contents import array_contents
 from cirq_qudit_synth.plots.circuit import circuit_figure
+from cirq_qudit_synth.plots.timeline import plot_schedule
 
-CIRCUIT_SUFFIXES = (".json", ".csv", ".png", ".svg", ".pdf")
+DITQASM_SUFFIXES = (".qasm", ".ditqasm")
+CIRCUIT_SUFFIXES = (".json", *DITQASM_SUFFIXES, ".csv", ".png", ".svg", ".pdf")
+SCHEDULE_SUFFIXES = (".json", ".csv", ".png", ".svg", ".pdf")
 ARRAY_SUFFIXES = (".npy", ".npz", ".mat", ".json", ".txt", ".csv")
 
 
 def save(
     value: Any, path: str | os.PathLike[str], *, dimensions: Sequence[int] | None = None
 ) -> None:
-    """Writes a circuit, an array or a target. If anything fails, an existing file is untouched.
+    """Writes a circuit, an array, a target or a schedule. A failure leaves the old file as it was.
 
     Args:
-        value: A Cirq circuit, a matrix or vector of numbers, or a `Target`.
+        value: A Cirq circuit, a matrix or vector of numbers, a `Target`, or a `schedule`.
         path: The file, whose extension picks the format. A circuit is written as Cirq JSON
-            (`.json`), as its `pulse_table` (`.csv`) or as a picture (`.png`, `.svg`, `.pdf`). An
-            array is written as `.npy`, `.npz`, `.mat`, `.json`, `.txt` or `.csv`, and a target as
-            `.json`.
+            (`.json`), as DITQASM (`.qasm`, `.ditqasm`) with its matrices as `.npy` files beside
+            it, as its `pulse_table` (`.csv`) or as a picture (`.png`, `.svg`, `.pdf`). An array is
+            written as `.npy`, `.npz`, `.mat`, `.json`, `.txt` or `.csv`, and a target as `.json`.
+            A schedule is written as `.json`, `.csv` or a picture.
         dimensions: The qudits' dimensions, to store with an array. `.npy` has no room for them.
 
     Raises:
@@ -40,16 +49,37 @@ def save(
     if isinstance(value, str | os.PathLike):
         raise TypeError(f"save takes the value first and then the path, but got {value!r} first")
     file = pathlib.Path(path)
+    write_together(file, *_encoded(value, file, dimensions))
+
+
+def save_all(values: dict[pathlib.Path, Any]) -> None:
+    """Saves several values, or none if a format cannot hold one of them."""
+    encoded = {file: _encoded(value, file, None) for file, value in values.items()}
+    for file, (data, companions) in encoded.items():
+        write_together(file, data, companions)
+
+
+def _encoded(
+    value: Any, file: pathlib.Path, dimensions: Sequence[int] | None
+) -> tuple[bytes, dict[str, bytes]]:
+    """The contents of the file, and by name those of the files that belong beside it."""
     if isinstance(value, cirq.AbstractCircuit | Target) and dimensions is not None:
         raise ValueError("qudits carry their own dimensions; leave dimensions out")
+    companions: dict[str, bytes] = {}
     if isinstance(value, Target):
         check_destination(file, [".json"])
         data = cirq.to_json(value).encode()
     elif isinstance(value, cirq.AbstractCircuit):
-        data = _circuit_bytes(value, check_destination(file, CIRCUIT_SUFFIXES))
+        if (suffix := check_destination(file, CIRCUIT_SUFFIXES)) in DITQASM_SUFFIXES:
+            text, companions = ditqasm_text(value, file.stem)
+            data = text.encode()
+        else:
+            data = _circuit_bytes(value, suffix)
+    elif isinstance(value, pd.DataFrame) and not set(COLUMNS).isdisjoint(value.columns):
+        data = _schedule_bytes(value, check_destination(file, SCHEDULE_SUFFIXES))
     else:
         data = _array_bytes(value, dimensions, check_destination(file, ARRAY_SUFFIXES))
-    write_atomically(file, data)
+    return data, companions
 
 
 def check_destination(file: pathlib.Path, suffixes: Sequence[str]) -> str:
@@ -67,8 +97,20 @@ def _circuit_bytes(circuit: cirq.AbstractCircuit, suffix: str) -> bytes:
     if suffix == ".csv":
         table = pulse_table(circuit).map(_spreadsheet_cell)
         return table.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC).encode()
+    return _picture_bytes(circuit_figure(circuit), suffix)
+
+
+def _schedule_bytes(table: pd.DataFrame, suffix: str) -> bytes:
+    if suffix in (".json", ".csv"):
+        return (schedule_json if suffix == ".json" else schedule_csv)(table).encode()
+    figure = Figure(figsize=(10, 4), layout="constrained")
+    plot_schedule(table, ax=figure.add_subplot())
+    return _picture_bytes(figure, suffix)
+
+
+def _picture_bytes(figure: Figure, suffix: str) -> bytes:
     picture = io.BytesIO()
-    circuit_figure(circuit).savefig(picture, format=suffix[1:], dpi=150)
+    figure.savefig(picture, format=suffix[1:], dpi=150)
     return picture.getvalue()
 
 

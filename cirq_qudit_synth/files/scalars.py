@@ -11,7 +11,9 @@ from collections.abc import Callable
 from cirq_qudit_synth.files.contents import shortened
 
 NUMBER = r"(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:(?:[eEdD]|\*\^)[+-]?[0-9]++)?+"
+DECIMAL_COMMA = re.compile(r"(?<=[0-9]),(?=[0-9])")
 
+_BRACKETED_REAL = re.compile(r"\([0-9.,]++\)")
 _MAX_CHARACTERS = 1000
 _MAX_DEPTH = 32
 _PLAIN = re.compile(r"[0-9.eE+\-j()]+")
@@ -34,6 +36,23 @@ def is_known_name(name: str) -> bool:
     """Whether a word can be part of a number."""
     name = _MODULE.sub("", name)
     return name in _CONSTANTS or name.lower() in _FUNCTIONS
+
+
+def parse_entry(text: str, decimal: str) -> complex:
+    """The value in a cell of a table with the given decimal mark."""
+    if text[0] == "(" and _BRACKETED_REAL.fullmatch(text):
+        raise ValueError(
+            f"{shortened(text)} could be negative, as in accounts; write it without brackets"
+        )
+    if decimal == ".":
+        return parse_scalar(text)
+    if "." in text:
+        raise ValueError(f"{shortened(text)} has a point, but the decimal mark is a comma")
+    pointed = DECIMAL_COMMA.sub(".", text)
+    try:
+        return parse_scalar(pointed)
+    except ValueError as error:
+        raise ValueError(str(error).replace(shortened(pointed), shortened(text))) from None
 
 
 def parse_scalar(text: str) -> complex:

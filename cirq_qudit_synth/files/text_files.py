@@ -1,132 +1,126 @@
-"""Reads a matrix or a vector from text, working out its dialect.
+"""Reads a matrix or a vector from text, in every dialect that its punctuation allows."""
 
-Some texts can be read in two ways: `0,1` is two entries or a decimal. Every unitary, isometry and
-state has columns of unit length, so the reading that has them is taken. If that does not decide,
-the error names the line.
-"""
-
+import csv
+import itertools
 import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from cirq_qudit_synth.files.contents import FileContents, array_contents, shortened
-from cirq_qudit_synth.files.limits import check_size
-from cirq_qudit_synth.files.text_cells import LOOSE_GAP, Dialect, read_table
-from cirq_qudit_synth.files.text_layout import Layout, find_layout, stated_dimensions
+from cirq_qudit_synth.files.limits import check_shape, check_text_size
+from cirq_qudit_synth.files.readings import Doubt, Reading, choose_reading
+from cirq_qudit_synth.files.scalars import DECIMAL_COMMA, NUMBER
+from cirq_qudit_synth.files.tables import EmptiedColumnError, numbers, table_readings, trimmed
+from cirq_qudit_synth.files.text_layout import Layout, Row, find_layout, stated_dimensions
 
-# Parsing takes several times the memory of the text itself.
-_BYTES_PER_CHARACTER = 4
-_NORM_TOLERANCE = 1e-3
-_DECIMAL_COMMA = re.compile(r"[0-9],[0-9]")
-_NOT_A_DECIMAL_COMMA = re.compile(r"(?<![0-9]),|,(?![0-9])|,[0-9]++(?:[eE][+-]?[0-9]++)?,|\.")
-_NUMPY_IMAGINARY = re.compile(r"[+-][0-9]++\.[0-9]*+(?:e[+-][0-9]++)?j")
+# "1 -2i" and "2 I" are one entry to NumPy and Mathematica, but two to MATLAB.
+_LOOSE_GAP = re.compile(rf"(?<=[0-9.])\s++(?=[+-]{NUMBER}\*?[ijI](?!\S)|I(?!\S))")
+_SPACED_OPERATOR = re.compile(r"(?<=\S)\s++(?=[*/^)\]]|[+-]\s)|(?<=[-+*/^(\[])\s++")
+_NUMPY_COMPLEX = re.compile(rf"(?:\s*+-?{NUMBER}\s*+[+-]\d++\.\d*+(?:e[+-]\d++)?j)++\s*+")
+_COMMA = (
+    "the comma in {} could separate entries or be a decimal mark",
+    "say which with decimal='.' or decimal=',' (--decimal)",
+)
+_GAP = "a space in {} could separate entries or lie inside one", "put commas between the entries"
 
 
-def read_text(text: str, decimal: str | None, max_bytes: int) -> FileContents:
-    """Reads the one array in a text."""
-    check_size("parsing this text", _BYTES_PER_CHARACTER * len(text), max_bytes)
-    layout = find_layout(text)
-    readings: dict[Dialect, np.ndarray] = {}
-    errors = []
-    for dialect in _possible_dialects(layout, decimal):
+class _Dialect(NamedTuple):
+    separator: str | None
+    decimal: str
+    joins_gaps: bool
+    doubt: Doubt | None
+
+
+def read_text(
+    text: str, decimal: str | None, dimensions: Sequence[int] | None, max_bytes: int
+) -> FileContents:
+    """Reads the one array in a text. `dimensions` only help to choose among its readings."""
+    check_text_size(text, max_bytes)
+    layout, stated = find_layout(text), stated_dimensions(text)
+    readings, errors = [], []
+    for dialect in _dialects(layout, decimal):
         try:
-            array = read_table(layout, dialect, max_bytes).squeeze()
+            for array, doubt, implied in _readings(layout, dialect, max_bytes):
+                readings.append(Reading(array * layout.scale, doubt or dialect.doubt, implied))
+        except EmptiedColumnError:
+            raise
         except ValueError as error:
             errors.append(error)
-        else:
-            if not any(np.array_equal(array, other) for other in readings.values()):
-                readings[dialect] = array
     if not readings:
         raise errors[0]
-    plausible = [array for array in readings.values() if _has_unit_columns(array)]
-    if len(readings) > 1 and len(plausible) != 1:
-        raise _ambiguity(layout, readings)
-    array = (plausible or list(readings.values()))[0]
-    if array.ndim == 1 and not plausible and layout.titles and not layout.bracketed:
-        title = layout.titles[-1]
-        if re.search(r"[0-9][.,][0-9]", title.text):
-            raise title.error(
-                f"{shortened(title.text)} could be a title or the first entry; "
-                "start a title with '#'"
-            )
-    return array_contents(array, stated_dimensions(text))
+    array, _, implied = choose_reading(readings, dimensions or stated)
+    return array_contents(array, stated or implied)
 
 
-def _has_unit_columns(array: np.ndarray) -> bool:
-    if array.size < 2:
-        return False
-    with np.errstate(over="ignore"):
-        return bool(np.all(abs(np.linalg.norm(array, axis=0) - 1) <= _NORM_TOLERANCE))
-
-
-def _possible_dialects(layout: Layout, decimal: str | None) -> list[Dialect]:
+def _dialects(layout: Layout, decimal: str | None) -> Iterator[_Dialect]:
     """Every dialect that the punctuation allows. The first one's error is the one reported."""
     body = "\n".join(row.text.rstrip("; \t") for row in layout.rows)
-    dialects = [Dialect(*marks) for marks in _punctuation(layout, body, decimal)]
-    is_numpy_print = layout.bracketed and "," not in body and _is_numpy_complex(body)
-    if is_numpy_print:
-        return [Dialect(None, joins_gaps=True, wrapped=layout.may_be_wrapped)]
-    if LOOSE_GAP.search(body):
-        dialects += [d._replace(joins_gaps=True) for d in dialects if d.separator is None]
-    if layout.may_be_wrapped:
-        wrapped = [dialect._replace(wrapped=True) for dialect in dialects]
-        if all(row.text.rstrip().endswith(",") for row in layout.rows[:-1]):
-            return wrapped + dialects
-        return dialects + wrapped
-    return dialects
+    in_brackets = layout.title is None
+    if in_brackets and _NUMPY_COMPLEX.fullmatch(body):
+        yield _Dialect(None, ".", True, None)
+        return
+    bare = re.sub(r'"[^"\n]*+"', "0", body)
+    marks = decimal or (",." if DECIMAL_COMMA.search(body) and not in_brackets else ".")
+    spaces: list[str | None] = [None]
+    if not in_brackets and any("\t" in row.text for row in layout.rows):
+        # Tabs also serve as padding among spaces, unless they enclose an empty cell.
+        spaces = ["\t"] if re.search(r"^\t|\t *+\t", bare, re.MULTILINE) else ["\t", None]
+    pairs = list(itertools.product([";"] if ";" in bare else spaces, marks))
+    if "," in bare and ";" not in bare:
+        is_quoted = body.count(",") > bare.count(",")
+        commas = [(",", mark) for mark in marks if mark == "." or is_quoted]
+        pairs = [*commas, *(pair for pair in pairs if pair[1] == ",")]
+    for separator, mark in pairs:
+        comma = _doubt(layout, DECIMAL_COMMA, *_COMMA) if mark == "," else None
+        yield _Dialect(separator, mark, False, comma)
+        if not separator and (gap := _doubt(layout, _LOOSE_GAP, *_GAP)):
+            yield _Dialect(None, mark, True, gap)
 
 
-def _is_numpy_complex(body: str) -> bool:
-    """Whether each entry is a real part and then an imaginary part, as `print` shows them."""
-    words = _NUMPY_IMAGINARY.sub(" j ", body).split()
-    return len(words) % 2 == 0 and set(words[1::2]) == {"j"} and "j" not in words[::2]
+def _doubt(layout: Layout, sign: re.Pattern[str], question: str, remedy: str) -> Doubt | None:
+    row = next((row for row in layout.rows if sign.search(row.text)), None)
+    return row and Doubt(row.place(), question.format(shortened(row.text)), remedy)
 
 
-def _punctuation(layout: Layout, body: str, decimal: str | None) -> list[tuple[str | None, str]]:
-    """The possible pairs of separator and decimal mark."""
-    if layout.bracketed and decimal != ",":
-        return [("," if "," in body else None, ".")]
-    mark = decimal or ("," if _DECIMAL_COMMA.search(body) else ".")
-    unquoted = re.sub(r'"[^"\n]*+"', "0", body)
-    if ";" in unquoted:
-        return [(";", mark)]
-    # Tabs also serve as padding: beside commas, or mixed with spaces.
-    spaces: list[tuple[str | None, str]] = [(None, mark)]
-    if "\t" in unquoted:
-        has_gaps = re.search(r"^\t|\t *+\t", unquoted, re.MULTILINE) is not None
-        spaces = [("\t", mark)] if has_gaps else [("\t", mark), (None, mark)]
-    if "," not in unquoted:
-        return spaces
-    if _NOT_A_DECIMAL_COMMA.search(unquoted) or decimal == "." or unquoted != body:
-        if decimal == "," and unquoted == body:
-            return spaces
-        is_quoted_comma = body.count(",") > unquoted.count(",")
-        return [(",", decimal or ("," if is_quoted_comma else "."))]
-    return spaces if decimal == "," else [(",", "."), *spaces]
+def _readings(layout: Layout, dialect: _Dialect, max_bytes: int) -> Iterator[Reading]:
+    table = [(row, _cells(row, dialect)) for row in layout.rows]
+    check_shape([len(table), max(len(trimmed(cells)) for _, cells in table)], max_bytes)
+    if (title := layout.title) is not None:
+        yield from table_readings(title, _cells(title, dialect), table, dialect.decimal)
+        return
+    table = [(row, trimmed(cells)) for row, cells in table]
+    if layout.may_be_one_row:
+        question = "this line could start a new row or continue the last"
+        doubt = Doubt(layout.rows[1].place(), question, "end each row with ';', or join the lines")
+        yield Reading(np.hstack([numbers([line], dialect.decimal) for line in table]), doubt)
+    yield Reading(numbers(table, dialect.decimal))
 
 
-def _ambiguity(layout: Layout, readings: dict[Dialect, np.ndarray]) -> ValueError:
-    (first, one), (second, other) = list(readings.items())[:2]
-    shapes = f"giving {_described(one)} or {_described(other)}"
-    if first.decimal != second.decimal:
-        row = next(row for row in layout.rows if "," in row.text)
-        return row.error(
-            f"the comma in {shortened(row.text)} could separate entries or be a decimal mark, "
-            f"{shapes}; say which with decimal='.' or decimal=',' (--decimal)"
-        )
-    if first.wrapped != second.wrapped:
-        return layout.rows[1].error(
-            f"this line could start a new row or continue the last, {shapes}; "
-            "end each row with ';', or put a vector on one line"
-        )
-    row = next((row for row in layout.rows if LOOSE_GAP.search(row.text)), layout.rows[0])
-    return row.error(
-        f"a space in {shortened(row.text)} could separate entries or lie inside one, {shapes}; "
-        "put commas between the entries"
-    )
+def _cells(row: Row, dialect: _Dialect) -> list[str]:
+    """The text of each entry in a row, including empty ones."""
+    if dialect.separator is None:
+        return _words(row.text.rstrip("; \t"), dialect.joins_gaps)
+    if '"' not in row.text:
+        return [cell.strip() for cell in row.text.split(dialect.separator)]
+    text = row.text.replace("\n", " ")
+    try:
+        cells = next(csv.reader([text], delimiter=dialect.separator, skipinitialspace=True))
+    except csv.Error as error:
+        raise row.error(f"the quoted text cannot be read: {error}") from None
+    return [cell.strip() for cell in cells]
 
 
-def _described(array: np.ndarray) -> str:
-    if array.ndim == 2:
-        return "a {} × {} matrix".format(*array.shape)
-    return f"a vector of {array.size}" if array.size > 1 else "one number"
+def _words(text: str, joins_gaps: bool) -> list[str]:
+    if '"' in text:
+        return [cell.strip('" ') for cell in re.findall(r'"[^"]*+"|\S++', text)]
+    text = _SPACED_OPERATOR.sub("", text)
+    cells: list[list[str]] = []
+    depth = 0
+    for word in (_LOOSE_GAP.sub("", text) if joins_gaps else text).split():
+        if depth <= 0:
+            cells.append([])
+        cells[-1].append(word)
+        depth += word.count("(") + word.count("[") - word.count(")") - word.count("]")
+    return [" ".join(words) for words in cells]

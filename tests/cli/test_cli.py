@@ -14,6 +14,7 @@ import sympy
 
 import cirq_qudit_synth as cqs
 from cirq_qudit_synth.cli import compile_command, main
+from cirq_qudit_synth.devices.schedules import schedule
 from cirq_qudit_synth.files import save
 
 UNITARY = cirq.testing.random_unitary(6, random_state=1)
@@ -185,6 +186,56 @@ def test_other_failures_give_one_line_too(run, monkeypatch, error, status):
     assert len(run("compile u.npz", status).err.splitlines()) == 1
 
 
+def test_the_dimensions_settle_a_series(run):
+    pd.Series([0.6, 0, 0.8]).to_csv("in.csv", index=False)
+    assert "--dims" in run("compile in.csv", status=2).err
+    run("compile in.csv --dims 3 -o out.json")
+    np.testing.assert_allclose(cirq.read_json("out.json").unitary()[:, 0], [0.6, 0, 0.8], atol=1e-9)
+    run("verify out.json in.csv")
+
+
+def test_a_gate_in_single_precision_passes_the_check(run):
+    gate = cirq.MatrixGate(UNITARY.astype(np.complex64), qid_shape=(2, 3), unitary_check_atol=1e-6)
+    save(cirq.Circuit(gate.on(*QUDITS)), "in.json")
+    assert json.loads(run("compile in.json -O1 --json -o out.json").out)["verified"]
+    run("verify out.json in.json")
+
+
+def test_ditqasm_goes_out_and_comes_in(run):
+    run("compile u.npz -O1 -o out.qasm")
+    run("verify out.qasm u.npy")
+    run("compile out.qasm -O1 --entangler csum -o again.ditqasm")
+    np.testing.assert_allclose(cqs.load("again.ditqasm").unitary(), UNITARY, atol=1e-9)
+
+
+def test_openqasm_comes_in(run):
+    pytest.importorskip("ply")
+    with open("in.qasm", "w") as stream:
+        stream.write('OPENQASM 2.0; include "qelib1.inc"; qreg q[3]; ccx q[0], q[1], q[2];')
+    result = json.loads(run("compile in.qasm -O1 --json").out)
+    assert (result["cinc"], result["verified"]) == (6, True)
+
+
+def test_nothing_is_written_if_one_format_cannot_hold_the_circuit(run):
+    save(CIRCUIT + cirq.reset(QUDITS[1]), "circuit.json")
+    assert "no form" in run("compile circuit.json -O1 -o a.json -o a.qasm", status=2).err
+    assert not os.path.exists("a.json")
+
+
+def test_max_fit_size_limits_the_fits(run):
+    counts = [
+        json.loads(run(f"compile u.npz --json {options}").out)["cinc"]
+        for options in ("-O1", "--max-fit-size 0", "--max-fit-size 6")
+    ]
+    assert counts[0] >= counts[1] > counts[2]
+
+
+def test_a_schedule_is_written(run):
+    run("compile u.npz -O1 --level-graph line --schedule plan.csv -o out.json")
+    target = cqs.Target(level_graph="line")
+    assert list(pd.read_csv("plan.csv").kind) == list(schedule(cqs.load("out.json"), target).kind)
+
+
 def test_methods(run):
     names = list(cqs.available_methods())
     assert [method["name"] for method in json.loads(run("methods --json").out)] == names
@@ -212,7 +263,7 @@ def test_help(run, command):
         ("compile u.npz -O 4", "invalid choice"),
         ("compile u.npz --method guess", "Unknown method 'guess'"),
         ("compile u.npz --max-bytes 10", "limit of 10 bytes"),
-        ("compile u.npz -o out.qasm", "extension must be one of"),
+        ("compile u.npz -o out.txt", "extension must be one of"),
         ("compile u.npz -o out.json -o missing/out.png", "missing: No such directory"),
         ("compile circuit.json --dims 3,2", "dimensions 2,3, not 3,2"),
         ("compile circuit.json -o ./circuit.json", "is an input file"),

@@ -1,0 +1,1 @@
+"""Circuits in the forms of other tools: DITQASM, OpenQASM 2, MQT Qudits and BQSKit."""
