@@ -1,160 +1,179 @@
-"""Turns the one-qudit gates of a list into pulses, and carries their phases forward.
+"""The pulses of a stack of slots, with whatever commutes with the next entry carried forward.
 
-A stretch is a wire's gates between two operations that do not commute with its diagonal gates.
+A stretch is a wire's slots between two entries that do not commute with its diagonal gates.
 Within a stretch the diagonal that a gate leaves, its frame, only shifts the phases of later pulses.
-It is paid once: as a virtual Z gate at the end, or else by the stretch's last dense gate.
+It is paid once: as a virtual Z gate at the end, or else by one gate of the stretch, its payer.
+
+An entangler that treats several levels alike, as CINC does all but one of its control's, commutes
+with every gate on those. That part of a gate is not driven but multiplied into the next one.
 """
 
-import cmath
-import itertools
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from cirq_qudit_synth.ir.gate_list import (
-    Action,
-    Entangler,
-    Entry,
-    Frame,
-    GateList,
-    Pulse,
-    VariablePhases,
+from cirq_qudit_synth.linalg.arrays import (
+    Array,
+    dagger,
+    diagonal_matrix,
+    diagonal_of,
+    group_indices,
+    off_diagonal_size,
 )
-from cirq_qudit_synth.linalg.arrays import Array, Dims, wrapped
-from cirq_qudit_synth.linalg.structure import is_select_wire
-from cirq_qudit_synth.passes.pulses.elimination import (
-    PulseTrains,
-    has_zeros,
-    pulses_up_to_diagonal,
-    pulses_up_to_phase,
-)
+from cirq_qudit_synth.passes.pulses.elimination import has_zeros
 from cirq_qudit_synth.passes.pulses.level_graph import LevelGraph
+from cirq_qudit_synth.passes.pulses.partial_gates import (
+    exact_pulses,
+    levelled,
+    loose_pulses,
+    occupied,
+)
+from cirq_qudit_synth.passes.pulses.slots import Slots
+from cirq_qudit_synth.passes.pulses.trains import (
+    PulseTrains,
+    driven,
+    improved,
+    joined,
+    no_pulses,
+)
 
-_ROUNDING = 1e-14
+# A gate must wait for what the one before hands it. Cutting such chains keeps the stacks large.
+_LONGEST_CHAIN = 32
 
 
 @dataclass(frozen=True)
-class Drive:
-    """How one-qudit gates are made.
+class Planner:
+    """Plans the pulses on one level graph. The rest of each slot is a frame change or a phase."""
 
-    Attributes:
-        graphs: The level graph of each wire; None leaves its gates as they are.
-    """
-
-    graphs: Sequence[LevelGraph | None]
+    graph: LevelGraph
     virtual_z: bool
     xy_only: bool
+    tolerance: float
 
+    def cautious(self, slots: Slots) -> PulseTrains:
+        """Carries only frames, and only to where they cost nothing: a virtual Z or a dense gate."""
+        hands_on = np.zeros(len(slots.end), dtype=bool)
+        if self.virtual_z or self.xy_only:
+            return self._planned(slots, slots.passes_phases & self.virtual_z, hands_on)
+        is_dense = ~has_zeros(slots.matrices, self.tolerance)
+        return self._planned(slots, _before_last(is_dense, slots.passes_phases), hands_on)
 
-def pulsed(
-    gates: GateList,
-    drive: Drive,
-    tolerance: float,
-    on_replaced: Callable[[Action, Sequence[Action]], None],
-) -> GateList:
-    """An equal list of pulses. `on_replaced` is told what each one-qudit gate became."""
-    entries = list(gates)
-    by_graph = defaultdict(list)
-    for wire, indices, end in _stretches(entries, gates.dims, drive):
-        by_graph[drive.graphs[wire]].append((wire, indices, end))
-    pulses: dict[int, list[Pulse]] = {}
-    frames: dict[int, list[Entry]] = defaultdict(list)
-    factor = 1 + 0j
-    for graph, stretches in by_graph.items():
-        assert graph is not None
-        order = np.array([index for _, indices, _ in stretches for index in indices])
-        lengths = np.array([len(indices) for _, indices, _ in stretches])
-        stack = np.array([entries[index][1] for index in order.tolist()], dtype=complex)
-        if drive.virtual_z:
-            trains, left = _carried(stack, lengths, graph, tolerance)
-            pulses.update(zip(order.tolist(), _listed(trains, False)))
-            is_phase = np.abs(left - left[:, :1]).max(axis=1) <= _ROUNDING
-            factor *= left[is_phase, 0].prod()
-            for (wire, _, end), angles in itertools.compress(
-                zip(stretches, np.angle(left).tolist()), ~is_phase
-            ):
-                frames[end].append(((wire,), Frame(tuple(angles))))
-            continue
-        carrying, counts = _before_last_dense(stack, lengths, tolerance, drive.xy_only)
-        if len(counts):
-            trains, left = _carried(stack[carrying], counts, graph, tolerance)
-            pulses.update(zip(order[carrying].tolist(), _listed(trains, False)))
-            stack[np.flatnonzero(carrying)[counts.cumsum() - 1] + 1] *= left[:, None, :]
-        trains = pulses_up_to_phase(stack[~carrying], graph, drive.xy_only, tolerance)
-        pulses.update(zip(order[~carrying].tolist(), _listed(trains, drive.xy_only)))
-        factor *= trains.phases[:, 0].prod()
-    spliced: list[Entry] = []
-    for index, (wires, action) in enumerate(entries):
-        spliced += frames.get(index, ())
-        if index in pulses:
-            on_replaced(action, pulses[index])
-            spliced += [(wires, pulse) for pulse in pulses[index]]
+    def best(self, slots: Slots) -> PulseTrains:
+        """Carries all it can, except in the stretches of sparse gates where caution is as cheap."""
+        has_blocks = (slots.blocks != np.arange(self.graph.dimension)).any(axis=1)
+        if self.virtual_z and not has_blocks.any():
+            return self.cautious(slots)
+        stretches = _runs(slots.passes_phases | (has_blocks & self.virtual_z))
+        is_sparse = has_zeros(slots.matrices, self.tolerance)
+        if slots.supports is not None:
+            is_sparse |= ~occupied(slots.supports, self.tolerance).all(axis=1)
+        is_gate = off_diagonal_size(slots.matrices) > self.tolerance
+        if self.virtual_z:
+            hands_on = _cut(_before_last(is_gate, has_blocks))
+            trains = self._planned(slots, slots.passes_phases, hands_on)
         else:
-            spliced.append((wires, action))
-    return gates.with_entries(spliced + frames[len(entries)], cmath.phase(factor))
+            carries = _before_last(is_gate, slots.passes_phases)
+            hands_on = _cut(carries & (has_blocks | self.xy_only))
+            folded = _with_last_diagonals_folded(slots, carries)
+            trains = self._planned(folded, hands_on if self.xy_only else carries, hands_on)
+        places = np.flatnonzero(np.bincount(stretches, is_sparse)[stretches])
+        if not len(places):
+            return trains
+        return improved(trains, places, self.cautious(slots.only(places)), self.graph, stretches)
+
+    def _planned(self, slots: Slots, carries: Array, hands_on: Array) -> PulseTrains:
+        """`carries` marks the slots that pass on their frame, and `hands_on` their blocks."""
+        slots = slots.only(np.arange(len(carries)))
+        is_loose = carries | self.virtual_z
+        trains = self._loose(slots, is_loose, hands_on)
+        before, after = _running_products(diagonal_of(trains.rest), carries)
+        after[carries] = 1
+        if self.virtual_z and slots.supports is not None:
+            reached = driven(trains, slots.supports, self.tolerance)[1]
+            after = np.where(carries[:, None], 1, levelled(after, reached, self.tolerance))
+        trains = trains.shifted(np.angle(before))._replace(rest=diagonal_matrix(after))
+        if is_loose.all():
+            return trains
+        payers, frames = slots.only(~is_loose), before[~is_loose]
+        supports = None if payers.supports is None else payers.supports * frames[:, :, None].conj()
+        paid = exact_pulses(
+            payers.matrices * frames[:, None, :], supports, self.graph, self.xy_only, self.tolerance
+        )
+        return joined(
+            [(np.flatnonzero(is_loose), trains.only(is_loose)), (np.flatnonzero(~is_loose), paid)]
+        )
+
+    def _loose(self, slots: Slots, is_loose: Array, hands_on: Array) -> PulseTrains:
+        """Pulses that leave a diagonal. What a slot hands on is written into the next one."""
+        identity = np.eye(self.graph.dimension, dtype=complex)
+        others = np.flatnonzero(~is_loose)
+        parts = [(others, no_pulses(np.tile(identity, (len(others), 1, 1))))]
+        kinds = np.where(hands_on[:, None], slots.blocks, np.arange(len(identity)))
+        keys = np.column_stack([_places_in_runs(hands_on), hands_on, kinds]).astype(np.int16)
+        loose = np.flatnonzero(is_loose)
+        groups = group_indices(keys[loose].view(f"V{2 * keys.shape[1]}").ravel().tolist())
+        for places in sorted(
+            (loose[group] for group in groups.values()), key=lambda p: keys[p[0], 0]
+        ):
+            some, blocks = slots.only(places), kinds[places[0]]
+            trains = loose_pulses(
+                some.matrices,
+                some.supports,
+                tuple(blocks.tolist()),
+                self.graph,
+                self.xy_only,
+                self.tolerance,
+            )
+            if hands_on[places[0]]:
+                # About x and y only, even a frame would turn the axes, so the next gate takes all.
+                is_handed = (np.bincount(blocks)[blocks] > 1) | self.xy_only
+                handed = np.where(is_handed, trains.rest, identity)
+                slots.matrices[places + 1] = slots.matrices[places + 1] @ handed
+                if slots.supports is not None:
+                    slots.supports[places + 1] = dagger(handed) @ slots.supports[places + 1]
+                trains = trains._replace(rest=np.where(is_handed, identity, trains.rest))
+            parts.append((places, trains))
+        return joined(parts)
 
 
-def _stretches(
-    entries: Sequence[Entry], dims: Dims, drive: Drive
-) -> Iterator[tuple[int, list[int], int]]:
-    """The wire, the indices of the gates, and the index of the entry that ends each stretch."""
-    open_on: dict[int, list[int]] = {}
-    commuting: dict[tuple[int, int], bool] = {}
-
-    def commutes(action: Action, shape: Dims, role: int) -> bool:
-        if not isinstance(action, Entangler):
-            return isinstance(action, VariablePhases)
-        if action.matrix is None:
-            return role == 0
-        if (key := (id(action.matrix), role)) not in commuting:
-            commuting[key] = is_select_wire(action.matrix, shape, role, 0.0)
-        return commuting[key]
-
-    for index, (wires, action) in enumerate(entries):
-        if isinstance(action, np.ndarray):
-            if drive.graphs[wires[0]] is not None:
-                open_on.setdefault(wires[0], []).append(index)
-            continue
-        shape = tuple([dims[wire] for wire in wires])
-        for role, wire in enumerate(wires):
-            if wire in open_on and not commutes(action, shape, role):
-                yield wire, open_on.pop(wire), index
-    for wire, indices in open_on.items():
-        yield wire, indices, len(entries)
+def _runs(links: Array) -> Array:
+    """Numbers the runs of slots in which each but the last is linked to the next."""
+    return np.concatenate([[0], np.cumsum(~links[:-1])])
 
 
-def _before_last_dense(
-    stack: Array, lengths: Array, tolerance: float, xy_only: bool
-) -> tuple[Array, Array]:
-    """Which gates can pass on their frame for free, and their number in each stretch with any."""
-    places, starts = np.arange(len(stack)), lengths.cumsum() - lengths
-    # A shifted phase would take a pulse off its axis, and would cost a sparse gate more pulses.
-    can_pay = ~has_zeros(stack, tolerance) & (not xy_only)
-    payers = np.maximum(np.maximum.reduceat(places * can_pay, starts), starts)
-    return places < np.repeat(payers, lengths), (payers - starts)[payers > starts]
+def _places_in_runs(links: Array) -> Array:
+    runs = _runs(links)
+    return np.arange(len(runs)) - np.searchsorted(runs, runs)
 
 
-def _carried(
-    stack: Array, lengths: Array, graph: LevelGraph, tolerance: float
-) -> tuple[PulseTrains, Array]:
-    """The pulses of consecutive stretches, and the diagonal that each stretch leaves."""
-    trains = pulses_up_to_diagonal(stack, graph, tolerance)
-    totals = np.cumprod([np.ones(graph.dimension), *trains.phases], axis=0)
+def _cut(links: Array) -> Array:
+    return links & (_places_in_runs(links) % _LONGEST_CHAIN < _LONGEST_CHAIN - 1)
+
+
+def _before_last(marks: Array, links: Array) -> Array:
+    """Which slots come before the last marked one of their run."""
+    places, runs = np.arange(len(marks)), _runs(links)
+    starts = np.searchsorted(runs, np.arange(runs[-1] + 1))
+    return places < np.maximum.reduceat(places * marks, starts)[runs]
+
+
+def _running_products(phases: Array, links: Array) -> tuple[Array, Array]:
+    """The product of the phases in each slot's run before it, and up to it."""
+    totals = np.cumprod(np.concatenate([np.ones_like(phases[:1]), phases]), axis=0)
     totals /= np.abs(totals)
-    ends = lengths.cumsum()
-    at_start = totals[ends - lengths].conj()
-    before = np.angle(totals[:-1] * np.repeat(at_start, lengths, axis=0))
-    shifts = before[trains.owner, trains.k] - before[trains.owner, trains.j]
-    return trains._replace(phi=trains.phi + shifts), totals[ends] * at_start
+    places = _places_in_runs(links)
+    at_start = totals[np.arange(len(places)) - places].conj()
+    # Exact ones keep the pulses that no frame reaches on their axes.
+    before = np.where(places[:, None] > 0, totals[:-1] * at_start, 1)
+    return before, before * phases / np.abs(phases)
 
 
-def _listed(trains: PulseTrains, xy_only: bool) -> list[list[Pulse]]:
-    """The pulses of each gate, with θ > 0; or about x and y with φ = 0 and φ = π/2."""
-    turned = trains.phi < 0 if xy_only else trains.theta < 0
-    theta = np.where(turned, -trains.theta, trains.theta)
-    phi = wrapped(trains.phi + np.pi * turned) + 0.0
-    flat = list(map(Pulse, trains.j.tolist(), trains.k.tolist(), theta.tolist(), phi.tolist()))
-    bounds = np.searchsorted(trains.owner, np.arange(len(trains.phases) + 1)).tolist()
-    return [flat[start:end] for start, end in itertools.pairwise(bounds)]
+def _with_last_diagonals_folded(slots: Slots, carries: Array) -> Slots:
+    """The slots with the diagonal gates that follow a payer moved back into it."""
+    matrices, stretches = slots.matrices.copy(), _runs(slots.passes_phases)
+    follows = np.concatenate([[False], slots.passes_phases[:-1] & ~carries[:-1]])
+    phases = np.ones((stretches[-1] + 1, matrices.shape[1]), dtype=complex)
+    np.multiply.at(phases, stretches[follows], diagonal_of(matrices[follows]))
+    matrices[follows] = np.eye(matrices.shape[1])
+    matrices[~follows & ~carries] *= phases[:, :, None]
+    return slots._replace(matrices=matrices)

@@ -9,6 +9,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from cirq_qudit_synth.linalg.arrays import Array, read_only
+
 Transition: TypeAlias = tuple[int, int, float]
 # Pairs (parent, child), each parent reached before its children.
 Tree: TypeAlias = list[tuple[int, int]]
@@ -32,7 +34,50 @@ class LevelGraph(NamedTuple):
     def spanning_tree(self) -> Tree:
         """The cheapest tree that reaches every level."""
         levels = range(self.dimension)
-        return _steiner_tree(self.neighbours(frozenset(levels)), levels)
+        return gathering_tree(self, frozenset(levels), tuple(levels))
+
+    def is_chain(self) -> bool:
+        """Whether the levels stand in one row."""
+        degrees = Counter(level for edge in self.transitions for level in edge[:2])
+        return len(self.transitions) < self.dimension and max(degrees.values()) <= 2
+
+    def costs(self) -> Array:
+        """The cost [j, k] of a pulse, or zero where there is no transition."""
+        return _costs(self)
+
+    def distances(self, weighted: bool = True) -> Array:
+        """The cost [j, k] of the cheapest path, or the steps of the shortest."""
+        return _distances(self, weighted)
+
+    def without_dear_transitions(self) -> "LevelGraph":
+        """The graph without the transitions that cost more than going round them and back."""
+        distances = self.distances()
+        kept = [(j, k, cost) for j, k, cost in self.transitions if cost <= 2 * distances[j, k]]
+        return self._replace(transitions=tuple(kept))
+
+
+@lru_cache(maxsize=1024)
+def _costs(graph: LevelGraph) -> Array:
+    costs = np.zeros((graph.dimension, graph.dimension))
+    for j, k, cost in graph.transitions:
+        costs[j, k] = costs[k, j] = cost
+    return read_only(costs)
+
+
+@lru_cache(maxsize=1024)
+def _distances(graph: LevelGraph, weighted: bool) -> Array:
+    costs = graph.costs()
+    distances = np.where(costs > 0, costs if weighted else 1, np.inf)
+    np.fill_diagonal(distances, 0)
+    for level in range(graph.dimension):
+        distances = np.minimum(distances, distances[:, [level]] + distances[level])
+    return read_only(distances)
+
+
+@lru_cache(maxsize=8192)
+def gathering_tree(graph: LevelGraph, levels: frozenset[int], terminals: tuple[int, ...]) -> Tree:
+    """A cheap tree within `levels` from the first terminal to the others."""
+    return _steiner_tree(graph.neighbours(levels), terminals)
 
 
 @lru_cache(maxsize=8192)

@@ -3,55 +3,94 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
 import cirq
 import sympy
 
+from cirq_qudit_synth.gates import CPhaseGate, DiagonalGate, GivensGate
+from cirq_qudit_synth.gates.operations.classification import own_gate
 from cirq_qudit_synth.gates.parameters import Parameter, expressions
 from cirq_qudit_synth.ir.gate_list import (
     Action,
     Entry,
+    GateList,
     Kept,
     Pulse,
     VariablePhases,
     tagged,
-    tags_of,
 )
-from cirq_qudit_synth.passes.pulses.frames import Drive, pulsed
+from cirq_qudit_synth.passes.pulses.driving import Drive, pulse_cost, pulsed
 from cirq_qudit_synth.passes.pulses.level_graph import LevelGraph
 from cirq_qudit_synth.transformers.pipeline.job import Job
+
+_KEEPING_LEVELS = (cirq.MeasurementGate, cirq.WaitGate, cirq.IdentityGate, CPhaseGate, DiagonalGate)
 
 
 def make_pulses(job: Job) -> None:
     """Turns one-qudit gates into pulses, which carry the tags of their gates."""
-    gates, target, settings = job.gates, job.options.target, job.options.settings
+    if (drive := _drive(job)) is None:
+        return
+    gates = job.gates if drive.virtual_z else _with_symbolic_pulses(job.gates, drive)
+    if drive.input_levels:
+        gates = gates.with_entries([(w, _as_pulse(job, action)) for w, action in gates], 0.0)
+    job.gates = pulsed(gates, drive, _tolerance(job, gates))
+    job.options.settings.check_size(len(job.gates), "The circuit of pulses")
+
+
+def with_fewest_pulses(job: Job, lists: Sequence[GateList]) -> GateList:
+    """Of equal lists for the whole job, the first whose pulses are cheapest."""
+    if len(lists) == 1 or (drive := _drive(job)) is None:
+        return lists[0]
+    return min(lists, key=lambda gates: pulse_cost(gates, drive, _tolerance(job, gates)))
+
+
+def _drive(job: Job) -> Drive | None:
+    target = job.options.target
     assert target is not None
     graphs = [target._level_graph(qudit) for qudit in job.wiring.qudits]
     if not any(graphs):
-        return
+        return None
+    if target.calibration is not None:
+        graphs = [graph and graph.without_dear_transitions() for graph in graphs]
+    levels = job.input_levels | dict.fromkeys(job.ancillas, (0,))
+    shares = job.options.settings.level > 0
+    return Drive(graphs, target.virtual_z, target.xy_only, shares, levels, _levels_after)
 
-    def pass_tags(gate: Action, pulses: Any) -> None:
-        if tags := tags_of(gate):
-            pulses[:] = [tagged(pulse, tags) for pulse in pulses]
 
+def _tolerance(job: Job, gates: GateList) -> float:
+    return job.options.settings.shared_by(len(gates) + 1).tolerance
+
+
+def _levels_after(kept: Kept, levels: Sequence[int]) -> Sequence[int] | None:
+    gate = own_gate(kept.label)
+    if isinstance(gate, cirq.ResetChannel):
+        return [0]
+    return levels if isinstance(gate, _KEEPING_LEVELS) else None
+
+
+def _as_pulse(job: Job, action: Action) -> Action:
+    """A symbolic pulse that was kept, in the form whose levels the pass can read."""
+    if isinstance(action, Kept) and not job.options.ignores(action.label):
+        gate = own_gate(action.label)
+        if isinstance(gate, GivensGate):
+            return Pulse(gate.j, gate.k, gate.theta, gate.phi, action.label.tags)
+    return action
+
+
+def _with_symbolic_pulses(gates: GateList, drive: Drive) -> GateList:
     entries: list[Entry] = []
     phases: list[Parameter] = []
     for wires, action in gates:
-        graph = graphs[wires[0]] if isinstance(action, VariablePhases) else None
-        if isinstance(action, VariablePhases) and graph and not target.virtual_z:
-            phase, pulses = _symbolic_pulses(action, graph, target.xy_only)
+        if isinstance(action, VariablePhases) and (graph := drive.graphs[wires[0]]):
+            phase, pulses = _symbolic_pulses(action, graph, drive.xy_only)
             phases.append(phase)
-            pass_tags(action, pulses)
-            entries += [(wires, pulse) for pulse in pulses]
+            entries += [(wires, tagged(pulse, action.tags)) for pulse in pulses]
         else:
             entries.append((wires, action))
     if (phase := sympy.Add(*phases)) != 0:
         entries.insert(0, ((), Kept(cirq.global_phase_operation(sympy.exp(sympy.I * phase)))))
-    drive = Drive(graphs, target.virtual_z, target.xy_only)
-    tolerance = settings.shared_by(len(entries) + 1).tolerance
-    job.gates = pulsed(gates.with_entries(entries, 0.0), drive, tolerance, pass_tags)
-    settings.check_size(len(job.gates), "The circuit of pulses")
+    return gates.with_entries(entries, 0.0)
 
 
 def _symbolic_pulses(

@@ -1,0 +1,129 @@
+"""Follows, through a gate list, the subspace that each wire can be in.
+
+Wires that have met are followed jointly while that is cheap, so that a level is known to be empty
+again after it has been cleared. A subspace is held as columns that span it.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from cirq_qudit_synth.ir.gate_list import (
+    Action,
+    Entangler,
+    Entry,
+    Kept,
+    Pulse,
+    apply_action,
+)
+from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires
+
+# The levels that a wire may hold after a kept operation, from those before it; None for any.
+LevelsAfter: TypeAlias = Callable[[Kept, Sequence[int]], Sequence[int] | None]
+
+# Joint subspaces have at most so many entries, and at most the second number over all entanglers.
+_LARGEST_JOINT = 2**16
+_TOTAL_WORK = 2**22
+
+
+@dataclass(eq=False)
+class _Joint:
+    wires: Wires
+    columns: Array
+
+
+def supports(
+    entries: Sequence[Entry],
+    dims: Dims,
+    input_levels: Mapping[int, Sequence[int]],
+    levels_after: LevelsAfter,
+    tolerance: float,
+) -> dict[tuple[int, int], Array]:
+    """The subspace before each (index of an entry, wire of it), and at the end, if not all."""
+    count = sum(isinstance(action, Entangler) for _, action in entries)
+    tracker = _Tracker(dims, min(_LARGEST_JOINT, _TOTAL_WORK // (count + 1)), tolerance)
+    for wire, levels in input_levels.items():
+        tracker.hold(wire, levels)
+    found = {}
+    for index, (wires, action) in enumerate(entries):
+        found.update({(index, w): tracker.spans[w] for w in wires if w in tracker.spans})
+        if isinstance(action, np.ndarray):
+            tracker.rotate(wires[0], action)
+        elif isinstance(action, Entangler):
+            tracker.entangle(wires, action)
+        else:
+            for wire in wires:
+                tracker.hold(wire, _levels_after(action, tracker.levels(wire), levels_after))
+    return found | {(len(entries), wire): span for wire, span in tracker.spans.items()}
+
+
+def _levels_after(action: Action, levels: list[int], after: LevelsAfter) -> Sequence[int] | None:
+    if isinstance(action, Kept):
+        return after(action, levels)
+    if isinstance(action, Pulse) and (action.j in levels or action.k in levels):
+        return sorted({*levels, action.j, action.k})
+    return levels
+
+
+class _Tracker:
+    """The columns in `spans` are orthogonal, and as long as the amplitudes along them can be."""
+
+    def __init__(self, dims: Dims, limit: int, tolerance: float) -> None:
+        self._dims, self._limit, self._tolerance = dims, limit, tolerance
+        self.spans: dict[int, Array] = {}
+        self._joints: dict[int, _Joint] = {}
+
+    def levels(self, wire: int) -> list[int]:
+        if wire not in self.spans:
+            return list(range(self._dims[wire]))
+        return np.flatnonzero(np.abs(self.spans[wire]).max(axis=1) > self._tolerance).tolist()
+
+    def hold(self, wire: int, levels: Sequence[int] | None) -> None:
+        self._part(wire)
+        if levels is None or len(levels) == self._dims[wire]:
+            self.spans.pop(wire, None)
+        else:
+            self.spans[wire] = np.eye(self._dims[wire], dtype=complex)[:, list(levels)]
+
+    def rotate(self, wire: int, matrix: Array) -> None:
+        if wire in self.spans:
+            self.spans[wire] = matrix @ self.spans[wire]
+        if wire in self._joints:
+            self._apply(self._joints[wire], (wire,), matrix)
+
+    def entangle(self, wires: Wires, action: Entangler) -> None:
+        if not any(wire in self.spans or wire in self._joints for wire in wires):
+            return
+        parts = list(dict.fromkeys(self._joints.get(wire) or self._alone(wire) for wire in wires))
+        if math.prod(part.columns.size for part in parts) > self._limit:
+            for wire in wires:
+                self._part(wire)
+            parts = [self._alone(wire) for wire in wires]
+        columns = functools.reduce(np.kron, [part.columns for part in parts])
+        joint = _Joint(tuple(wire for part in parts for wire in part.wires), columns)
+        self._apply(joint, wires, action)
+        self._joints.update(dict.fromkeys(joint.wires, joint))
+        tensor = joint.columns.reshape(*(self._dims[wire] for wire in joint.wires), -1)
+        for wire in wires:
+            rows = np.moveaxis(tensor, joint.wires.index(wire), 0).reshape(self._dims[wire], -1)
+            basis, lengths, _ = np.linalg.svd(rows, full_matrices=False)
+            self.spans[wire] = (basis * lengths)[:, lengths > self._tolerance]
+            if self.spans[wire].shape[1] == self._dims[wire]:
+                del self.spans[wire]
+
+    def _apply(self, joint: _Joint, wires: Wires, action: Action) -> None:
+        dims, places = [self._dims[w] for w in joint.wires], tuple(map(joint.wires.index, wires))
+        joint.columns = apply_action(action, joint.columns, dims, places)
+
+    def _alone(self, wire: int) -> _Joint:
+        span = self.spans.get(wire, np.eye(self._dims[wire], dtype=complex))
+        return _Joint((wire,), span / np.linalg.norm(span, axis=0))
+
+    def _part(self, wire: int) -> None:
+        """Forgets how a wire and those that it has met depend on each other."""
+        for other in self._joints[wire].wires if wire in self._joints else ():
+            del self._joints[other]
