@@ -4,14 +4,19 @@ from __future__ import annotations
 
 import itertools
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import NamedTuple
 
 import cirq
 
 from cirq_qudit_synth.devices.calibration import Calibration
 from cirq_qudit_synth.gates import DiagonalGate, GivensGate
-from cirq_qudit_synth.gates.operations.classification import is_loop, own_gate, passes_through
+from cirq_qudit_synth.gates.operations.classification import (
+    is_barrier,
+    is_loop,
+    own_gate,
+    passes_through,
+)
 from cirq_qudit_synth.gates.operations.wrappers import subcircuit_body, with_classical_controls
 
 # The kinds of operation that a drive makes, and that have an error.
@@ -37,7 +42,7 @@ def kind_of(operation: cirq.Operation, virtual_z: bool) -> str:
     gate, count = own_gate(operation), len(operation.qubits)
     kinds: dict[type, str] = {
         GivensGate: "pulse",
-        cirq.IdentityGate: "wait",
+        cirq.IdentityGate: "barrier" if is_barrier(gate) else "wait",
         cirq.WaitGate: "wait",
         cirq.MeasurementGate: "measurement",
         cirq.ResetChannel: "reset",
@@ -63,7 +68,7 @@ def flattened(operation: cirq.Operation) -> Iterator[cirq.Operation]:
     if isinstance(inner, cirq.CircuitOperation) and not is_loop(inner):
         for part in inner.mapped_circuit().all_operations():
             yield from flattened(with_classical_controls(part, operation))
-    elif isinstance(own_gate(inner), cirq.IdentityGate) and len(inner.qubits) > 1:
+    elif type(own_gate(inner)) is cirq.IdentityGate and len(inner.qubits) > 1:
         yield from (cirq.IdentityGate(qid_shape=(q.dimension,)).on(q) for q in inner.qubits)
     else:
         yield operation
@@ -102,7 +107,7 @@ def timeline(
     The measurements that nothing waits for start together when all else is done.
     """
     starts, ends = [0.0] * len(operations), [0.0] * len(operations)
-    free: dict[cirq.Qid | cirq.MeasurementKey, float] = defaultdict(float)
+    free: dict[Hashable, float] = defaultdict(float)
     last_read: dict[cirq.MeasurementKey, float] = defaultdict(float)
 
     def place(index: int, earliest: float) -> None:
@@ -126,7 +131,7 @@ def timeline(
 
 def _last_measurements(operations: Sequence[cirq.Operation]) -> set[int]:
     """The indices of the measurements whose qudits and keys only such measurements use later."""
-    last, used = set(), set[cirq.Qid | cirq.MeasurementKey]()
+    last, used = set(), set[Hashable]()
     for index, operation in reversed(list(enumerate(operations))):
         parts = {*operation.qubits, *cirq.measurement_keys_touched(operation)}
         if isinstance(operation.gate, cirq.MeasurementGate) and used.isdisjoint(parts):

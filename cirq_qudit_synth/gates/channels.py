@@ -152,7 +152,7 @@ class DecayChannel(_Channel):
         return {"p": self._p, "dimension": self._shape[0]}
 
     def _jumps(self) -> Array:
-        return self._p * np.eye(*self._shape, k=-1) if isinstance(self._p, float) else self._p
+        return self._p * np.eye(self._shape[0], k=-1) if isinstance(self._p, float) else self._p
 
     def _kraus_(self) -> list[Array]:
         return _jump_operators(self._jumps())
@@ -212,7 +212,7 @@ class DephasingChannel(_Channel):
         return {"p": self._p, "dimension": self._shape[0]}
 
     def _kept(self) -> Array:
-        return 1 - self._p * (1 - np.eye(*self._shape))
+        return 1 - self._p * (1 - np.eye(self._shape[0]))
 
     def _kraus_(self) -> list[Array]:
         weights, vectors = np.linalg.eigh(self._kept())

@@ -97,7 +97,7 @@ def _draw_group(ax: Axes, rows: list[dict[str, Any]], name: str, fill: str) -> N
         corners = [
             [(a, y - half), (b, y - half), (b, y + half), (a, y + half)] for a, b, y in boxes
         ]
-        style = {"facecolor": fill, "edgecolor": GREY, "linewidth": 0.5}
+        style: dict[str, Any] = {"facecolor": fill, "edgecolor": GREY, "linewidth": 0.5}
         ax.add_collection(PolyCollection(corners, label=name, zorder=2, **style))
     if kind == "entangler":
         middles = [row["left"] + row["width"] / 2 for row in rows]

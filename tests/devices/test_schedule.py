@@ -118,6 +118,13 @@ def test_operations_start_as_soon_as_they_can():
     assert set(table.unit) == {"ns"}
 
 
+def test_a_barrier_makes_its_qudits_wait_and_an_identity_does_not():
+    for gate, start in [(cqs.Barrier((3, 3, 3)), 24), (cirq.IdentityGate(qid_shape=(3, 3, 3)), 0)]:
+        table = schedule(cirq.Circuit(FLIP(a), gate(a, b, c), FLIP(c)), DEVICE)
+        assert list(table.start[table.kind == "pulse"]) == [0, start]
+        assert ("barrier" in set(table.kind)) == (start > 0)
+
+
 def test_without_durations_each_operation_takes_a_step():
     circuit = cirq.Circuit(FLIP(a), HALF(a), cqs.CPhaseGate(3, angle=0.4)(a, b), FLIP(c))
     table = schedule(circuit, cqs.Target("cphase", "line"))

@@ -6,13 +6,14 @@ import cirq
 import numpy as np
 import pytest
 import sympy
-from reference import haar, line, multiply_out, random_columns
+from reference import haar, line, multiply_out, random_columns, shift
 
 import cirq_qudit_synth as cqs
 from cirq_qudit_synth.gates.emission import Wiring
 from cirq_qudit_synth.ir.gate_list import CINC, Entangler, GateList
 from cirq_qudit_synth.passes.pulses.driving import Drive, pulse_cost, pulsed
 from cirq_qudit_synth.passes.pulses.level_graph import LevelGraph
+from cirq_qudit_synth.passes.pulses.ties import leanest
 
 DRIVES = {"virtual": {"virtual_z": True}, "plain": {}, "xy": {"xy_only": True}}
 a, b, c = line((3, 3, 3))
@@ -117,6 +118,19 @@ def test_a_rotation_goes_round_a_bad_transition():
     target = cqs.Target(virtual_z=True, calibration={"pulses": pulses})
     result = compiled(cirq.Circuit(cqs.GivensGate(3, 0, 2, 0.4, 0.1)(a)), target)
     assert target.estimated_fidelity(result) == pytest.approx((1 - 1e-4) ** 3)
+
+
+def test_ties_go_to_the_sparser_list():
+    dense, sparse, longer = (GateList((3, 3)) for _ in range(3))
+    for gates, matrix, count in [
+        (dense, haar(3), 1),
+        (sparse, shift(3), 1),
+        (longer, np.eye(3), 2),
+    ]:
+        gates.local(0, matrix)
+        for _ in range(count):
+            gates.append((0, 1), CINC)
+    assert leanest([longer, dense, sparse]) is sparse
 
 
 def random_local(rng, d):

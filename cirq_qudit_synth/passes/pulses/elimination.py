@@ -130,7 +130,7 @@ class _BlockElimination(_Elimination):
     _allowed: Array
 
     def _wrong_entries(self, matrices: Array) -> Array:
-        unfinished = super()._wrong_entries(matrices).any(axis=2)
+        unfinished: Array = super()._wrong_entries(matrices).sum(axis=2) > 0
         reaches = (np.abs(matrices) > self._tolerance) @ self._allowed
         is_other = ~np.eye(self._graph.dimension, dtype=bool)
         return reaches & unfinished[:, :, None] & unfinished[:, None, :] & is_other

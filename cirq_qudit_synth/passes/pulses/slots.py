@@ -108,8 +108,8 @@ def _stacked(
     blocks = np.array([b if b and len(b) == size else range(size) for _, b in sides])
     spans = None
     if supports:
-        spans = np.zeros_like(matrices)
-        for place, key in enumerate(zip(np.where(gate < 0, end, gate).tolist(), wire.tolist())):
+        spans, first = np.zeros_like(matrices), np.choose(gate < 0, [gate, end])
+        for place, key in enumerate(zip(first.tolist(), wire.tolist())):
             span = supports.get(key, identity)
             spans[place, :, : span.shape[1]] = span
     return Slots(wire, gate, end, passes[side], blocks[side], matrices, spans)

@@ -57,7 +57,8 @@ def with_permutations_moved(
             known[key] = _estimates(graphs[key[0]], key[1], side, is_before)
         return known[key]
 
-    moves, gain = [], 0
+    moves: list[tuple[int, _Side, int]] = []
+    gain = 0
     for is_forward in (True, False):
         for first, second, one, other in joints if is_forward else reversed(joints):
             a, b = estimates(first, one, True), estimates(second, other, True)

@@ -22,6 +22,7 @@ from cirq_qudit_synth.ir.gate_list import (
 )
 from cirq_qudit_synth.passes.pulses.driving import Drive, pulse_cost, pulsed
 from cirq_qudit_synth.passes.pulses.level_graph import LevelGraph
+from cirq_qudit_synth.passes.pulses.ties import with_fewest_entanglers
 from cirq_qudit_synth.transformers.pipeline.job import Job
 
 _KEEPING_LEVELS = (cirq.MeasurementGate, cirq.WaitGate, cirq.IdentityGate, CPhaseGate, DiagonalGate)
@@ -38,8 +39,9 @@ def make_pulses(job: Job) -> None:
     job.options.settings.check_size(len(job.gates), "The circuit of pulses")
 
 
-def with_fewest_pulses(job: Job, lists: Sequence[GateList]) -> GateList:
-    """Of equal lists for the whole job, the first whose pulses are cheapest."""
+def with_fewest_pulses(job: Job, candidates: Sequence[GateList]) -> GateList:
+    """Of lists for the whole job with the fewest entanglers, the first with the cheapest pulses."""
+    lists = with_fewest_entanglers(candidates)
     if len(lists) == 1 or (drive := _drive(job)) is None:
         return lists[0]
     return min(lists, key=lambda gates: pulse_cost(gates, drive, _tolerance(job, gates)))
@@ -111,7 +113,7 @@ def _symbolic_pulses(
             turns = [(-math.pi / 4, 0.0), (-angle, math.pi / 2), (math.pi / 4, 0.0)]
         else:
             turns = [(math.pi / 2, 0.0), (math.pi / 2, math.pi - angle)]
-        pulses += [Pulse(j, k, *map(_plain, turn)) for turn in turns]
+        pulses += [Pulse(j, k, _plain(theta), _plain(phi)) for theta, phi in turns]
     return expressions(VariablePhases(phases.variables, mean))[0], pulses
 
 
