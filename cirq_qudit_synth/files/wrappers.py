@@ -5,7 +5,7 @@ import re
 from cirq_qudit_synth.files.scalars import is_known_name, parse_scalar
 
 _HARMLESS = re.compile(
-    r"\b(?:\w++\.)*(?:(?:as)?array|(?:as)?matrix|(?:Immutable)?Matrix|Operator|Statevector|Qobj"
+    r"\b(?:\w++\.){0,3}(?:(?:as)?array|(?:as)?matrix|(?:Immutable)?Matrix|Operator|Statevector|Qobj"
     r"|UnitaryGate|UnitaryMatrix|StateVector|tensor|sparse|complex)(?=\()"
 )
 _METADATA = re.compile(

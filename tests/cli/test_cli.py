@@ -236,6 +236,13 @@ def test_a_schedule_is_written(run):
     assert list(pd.read_csv("plan.csv").kind) == list(schedule(cqs.load("out.json"), target).kind)
 
 
+def test_a_calibration_times_the_schedule(run):
+    with open("device.toml", "w") as stream:
+        stream.write('pulses = [{ duration = "30 ns" }]\n')
+    run("compile --random --dims 3 --level-graph line --calibration device.toml --schedule a.csv")
+    assert set(pd.read_csv("a.csv").query("kind == 'pulse'").duration) == {30}
+
+
 def test_methods(run):
     names = list(cqs.available_methods())
     assert [method["name"] for method in json.loads(run("methods --json").out)] == names
