@@ -27,6 +27,9 @@ Inputs: TypeAlias = tuple[int, ...] | None
 # The gates of an ansatz: for each distinct dimension d, one array of shape (stack, gate, d, d).
 Point: TypeAlias = list[Array]
 
+# The Jacobian is written in pieces of about this many entries, whose products stay in the cache.
+_ENTRIES_PER_PIECE = 2**16
+
 
 def cinc_links(dims: Dims) -> tuple[Link, ...]:
     """CINC along a line, or onto the largest qudit, where each adds the most parameters."""
@@ -107,6 +110,8 @@ class Ansatz:
             weighs[gates, a, b], weighs[gates, b, a] = start + np.arange(2 * len(a)).reshape(2, -1)
             place = slice(start, start + 2 * len(a))
             self._rows.append(_Rows(place, np.concatenate(first), np.concatenate(second), weighs))
+        width = self.size * (self.size if columns == self.size else 2 * columns)
+        self.jacobian_shape = self._rows[-1].place.stop, width
         self.start = lru_cache(maxsize=64)(self._start)
 
     def _start(self, seed: int, number: int) -> Point:
@@ -118,14 +123,18 @@ class Ansatz:
         return [point[array][:, gates] for array, gates in self._places]
 
     def evaluate(self, point: Point) -> Array:
-        """Entry [:, k] is the circuit up to entangler k, inclusive; [:, -1] is the whole of it."""
+        """Entry [:, k] is the circuit up to entangler k, inclusive; [:, -1] is the whole of it.
+
+        The precision is that of the point.
+        """
         slots, wires = self._by_slot(point), len(self.dims)
-        prefixes = np.empty((len(point[0]), self.count + 2, self.size, self.size), dtype=complex)
+        prefixes = np.empty((len(point[0]), self.count + 2, self.size, self.size), point[0].dtype)
+        cores = [core.astype(prefixes.dtype, copy=False) for core in self._cores]
         prefixes[:, 0] = identity(self.size)[:, self._order]
         if self._pairs == [(0, 1)] and wires == 2:
             # The common block of two wires needs one product for each layer.
             layers = _kron(*(np.concatenate(slots[wire::2], axis=1) for wire in (0, 1)))
-            layers[:, :-1] = self._cores[0] @ layers[:, :-1]
+            layers[:, :-1] = cores[0] @ layers[:, :-1]
             steps = list(prefixes.swapaxes(0, 1))
             for layer, before, after in zip(layers.swapaxes(0, 1), steps, steps[1:]):
                 np.matmul(layer, before, out=after)
@@ -135,34 +144,38 @@ class Ansatz:
         for use in range(self.count):
             repeat, link = divmod(use, len(self._pairs))
             pair = self._pairs[link]
-            product = prefixes[:, use + 1] = apply_to_wires(
-                self._cores[link], product, self.dims, pair
-            )
+            product = prefixes[:, use + 1] = apply_to_wires(cores[link], product, self.dims, pair)
             product = apply_to_wires(layers_by_link[link][:, repeat], product, self.dims, pair)
         prefixes[:, -1] = product
         return prefixes
 
     def empty_jacobian(self, stack: int, precision: type) -> Array:
         """Room for `write_jacobian`."""
-        width = self.size * (self.size if self.columns == self.size else 2 * self.columns)
-        return np.empty((stack, self._rows[-1].place.stop, width), dtype=precision)
+        return np.empty((stack, *self.jacobian_shape), dtype=precision)
 
     def write_jacobian(self, prefixes: Array, jacobian: Array) -> None:
         """Fills each row with its P†HP, in the real coordinates of `residual`."""
         stack, size = len(prefixes), self.size
         precision = complex if jacobian.dtype == float else np.complex64
         stacked = prefixes.reshape(stack, -1, size).astype(precision, copy=False)
+        length = max(1, _ENTRIES_PER_PIECE // size**2)
         for place, first, second, _ in self._rows:
-            a, b = stacked.take(first, axis=1), stacked.take(second, axis=1)
             rows = jacobian[:, place].reshape(stack, 2, len(first), size, -1)
-            if self.columns == size:
-                products = dagger(a) @ b
-                np.subtract(products.real, products.imag.swapaxes(2, 3), out=rows[:, 0])
-                np.add(products.real.swapaxes(2, 3), products.imag, out=rows[:, 1])
-            else:
-                ab, ba = dagger(a) @ b[..., : self.columns], dagger(b) @ a[..., : self.columns]
-                rows[:, 0].view(precision)[...] = (0.5 + 0.5j) * ab + (0.5 - 0.5j) * ba
-                rows[:, 1].view(precision)[...] = (0.5 + 0.5j) * ba + (0.5 - 0.5j) * ab
+            for start in range(0, len(first), length):
+                piece = slice(start, start + length)
+                a, b = stacked.take(first[piece], axis=1), stacked.take(second[piece], axis=1)
+                self._write_rows(a, b, rows[:, 0, piece], rows[:, 1, piece])
+
+    def _write_rows(self, a: Array, b: Array, direct: Array, mirrored: Array) -> None:
+        """The rows for (a, b) and for (b, a), from the rows of the prefixes that hold a and b."""
+        if self.columns == self.size:
+            products = dagger(a) @ b
+            np.subtract(products.real, products.imag.swapaxes(2, 3), out=direct)
+            np.add(products.real.swapaxes(2, 3), products.imag, out=mirrored)
+        else:
+            ab, ba = dagger(a) @ b[..., : self.columns], dagger(b) @ a[..., : self.columns]
+            direct.view(a.dtype)[...] = (0.5 + 0.5j) * ab + (0.5 - 0.5j) * ba
+            mirrored.view(a.dtype)[...] = (0.5 + 0.5j) * ba + (0.5 - 0.5j) * ab
 
     def residual(self, prefixes: Array, targets: Array) -> Array:
         """To first order, the Hermitian X with C·exp(iX) = target, in the Jacobian's coordinates.
@@ -174,6 +187,21 @@ class Ansatz:
             return ((-0.5 - 0.5j) * (wanted - dagger(wanted))).real.reshape(len(wanted), -1)
         difference = -1j * (wanted - identity(self.size)[:, : self.columns])
         return difference.view(float).reshape(len(wanted), -1)
+
+    def downhill(self, prefixes: Array, targets: Array) -> Array:
+        """The Jacobian times the residual, in single precision, without forming the Jacobian."""
+        stack, size, columns = len(prefixes), self.size, self.columns
+        wanted = dagger(prefixes[:, -1]) @ targets - identity(size)[:, :columns]
+        before = prefixes[:, :-1].astype(np.complex64, copy=False)
+        # The residual as each gate sees it. Its partial traces are the slopes.
+        halves = before.reshape(stack, -1, size) @ (-1j * wanted).astype(np.complex64)
+        seen = halves.reshape(stack, -1, size, columns) @ dagger(before[..., :columns])
+        seen = seen.reshape(stack, -1, size)
+        slopes = []
+        for _, first, second, _ in self._rows:
+            ab, ba = (seen[:, j, k % size].sum(-1) for j, k in ((second, first), (first, second)))
+            slopes += [(0.5 + 0.5j) * x + (0.5 - 0.5j) * y for x, y in ((ab, ba), (ba, ab))]
+        return np.concatenate(slopes, axis=1).real.astype(float)
 
     def moved(self, point: Point, step: Array) -> Point:
         """The point after a step along the Jacobian's rows. Cayley's map keeps gates unitary."""

@@ -18,6 +18,8 @@ from cirq_qudit_synth.synthesis.settings import Settings
 _ROUNDING = 1e-13
 # Jobs are cut the same way with and without an executor, so that both give the same circuit.
 _EQUATIONS_PER_JOB = 1400
+# A job with this many may take a minute, and the time grows with their cube.
+_EQUATIONS_IN_A_MINUTE = 2500
 
 
 def largest_fitted_size(settings: Settings | int) -> int:
@@ -90,7 +92,15 @@ def fitted_lists(
     tolerance = max(settings.tolerance, _ROUNDING * size, distance * math.sqrt(columns))
     unlabelled = tuple((pair, Entangler(entangler.matrix)) for pair, entangler in links)
     search = Search(
-        dims, unlabelled, generic, tolerance, settings.level, settings.seed, distance > 0, states
+        dims,
+        unlabelled,
+        generic,
+        tolerance,
+        settings.level,
+        settings.seed,
+        distance > 0,
+        states,
+        settings.progress if settings.executor is None else False,
     )
     hopeful = [index for index, goal in enumerate(goals) if search.is_hopeful(goal)]
     if not hopeful:
@@ -100,9 +110,10 @@ def fitted_lists(
     jobs = [
         partial(search.run, targets[chunk], [goals[index] for index in chunk]) for chunk in chunks
     ]
+    effort = max(1.0, size * min(size, 2 * columns) / _EQUATIONS_IN_A_MINUTE) ** 3
     found: dict[int, tuple[int, Point]] = {}
     with settings.progress_bar(f"Fitting blocks on {dims}", len(hopeful), "block") as bar:
-        for job, results in run_jobs(jobs, settings.executor):
+        for job, results in run_jobs(jobs, settings.executor, effort, partial(bar.update, 0)):
             found.update({chunks[job][place]: result for place, result in results.items()})
             bar.update(len(chunks[job]))
     indices, lists = sorted(found), {}

@@ -1,5 +1,7 @@
 """Levenberg–Marquardt on the one-qudit gates of an ansatz, for a stack of targets at once."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.linalg import blas, lapack
 from scipy.sparse.linalg import LinearOperator, cg
@@ -7,38 +9,44 @@ from scipy.sparse.linalg import LinearOperator, cg
 from cirq_qudit_synth.linalg.arrays import Array
 from cirq_qudit_synth.synthesis.numerical.ansatz import Ansatz, Point
 
-_CONVERGED = 2e-14
+CONVERGED = 2e-14
 _FIRST_DAMPING = 0.25
 # Below these the rounding of the normal equations would outweigh the damping.
-_LEAST_DAMPING = 1e-11
+LEAST_DAMPING = 1e-11
 _LEAST_SINGLE_PRECISION_DAMPING = 3e-5
 # With many equations the first steps, far from any solution, are not worth a factorisation.
 _MANY_EQUATIONS = 400
 _ROUGH_STEPS = 12
 _ROUGH_ITERATIONS = 25
 _MAX_ITERATIONS = 200
-_LEAST_GAIN = 0.9
+LEAST_GAIN = 0.9
 # The damping rises when a step keeps less than the first share of its promise, and falls when it
 # keeps more than the second.
 _QUALITIES, _DAMPING_CHANGES = np.array([0.15, 0.4]), np.array([1.8, 1, 0.55])
 
 
-def fit(ansatz: Ansatz, targets: Array, start: Point, patience: int) -> tuple[Point, Array]:
+def fit(
+    ansatz: Ansatz,
+    targets: Array,
+    start: Point,
+    patience: int,
+    report: Callable[[float], None] | None = None,
+) -> tuple[Point, Array]:
     """Improves the starting points, and returns them with their Frobenius errors.
 
     Targets have shape (stack, N, m). A fit stops when it is exact to rounding, or has gained less
-    than a tenth in `patience` iterations.
+    than a tenth in `patience` iterations. `report` is told the least error after each iteration.
     """
     size = ansatz.size
     found, errors = [gates.copy() for gates in start], np.empty(len(targets))
     active = np.arange(len(targets))
     jacobians: dict[type, Array] = {}
-    state = _state(ansatz, start, targets)
+    state = state_at(ansatz, start, targets)
     history = [state[0]]
     weight = np.full(len(targets), _FIRST_DAMPING)
     while len(active):
         error, prefixes, *point = state
-        damping = np.maximum(weight * error, _LEAST_DAMPING)
+        damping = np.maximum(weight * error, LEAST_DAMPING)
         precision = np.float32 if damping.min() > _LEAST_SINGLE_PRECISION_DAMPING else np.float64
         if precision not in jacobians:
             jacobians[precision] = ansatz.empty_jacobian(len(active), precision)
@@ -53,7 +61,7 @@ def fit(ansatz: Ansatz, targets: Array, start: Point, patience: int) -> tuple[Po
         left = residual - (step[:, None] @ jacobian)[:, 0]
         promised = np.vecdot(residual - left, residual + left)
 
-        trial = _state(ansatz, ansatz.moved(point, step), targets)
+        trial = state_at(ansatz, ansatz.moved(point, step), targets)
         quality = (error**2 - trial[0] ** 2) / np.maximum(promised, 1e-300)
         verdict = _QUALITIES.searchsorted(quality)
         weight = weight * _DAMPING_CHANGES[verdict]
@@ -61,14 +69,16 @@ def fit(ansatz: Ansatz, targets: Array, start: Point, patience: int) -> tuple[Po
             # Half the step costs far less than another factorisation.
             poor = np.flatnonzero(verdict == 0)
             halfway = ansatz.moved([gates[poor] for gates in point], step[poor] / 2)
-            _keep_better(trial, _state(ansatz, halfway, targets[poor]), poor)
+            _keep_better(trial, state_at(ansatz, halfway, targets[poor]), poor)
             _keep_better(trial, [array[poor] for array in state], poor)
         state = trial
         history.append(state[0])
+        if report:
+            report(float(state[0].min()))
 
-        done = state[0] < (np.inf if len(history) > _MAX_ITERATIONS else _CONVERGED * size)
+        done = state[0] < (np.inf if len(history) > _MAX_ITERATIONS else CONVERGED * size)
         if len(history) > patience:
-            done |= ~(state[0] <= _LEAST_GAIN * history[-1 - patience])
+            done |= ~(state[0] <= LEAST_GAIN * history[-1 - patience])
         if done.any():
             for result, array in zip([errors, *found], [state[0], *state[2:]]):
                 result[active[done]] = array[done]
@@ -79,7 +89,7 @@ def fit(ansatz: Ansatz, targets: Array, start: Point, patience: int) -> tuple[Po
     return found, errors
 
 
-def _state(ansatz: Ansatz, point: Point, targets: Array) -> list[Array]:
+def state_at(ansatz: Ansatz, point: Point, targets: Array) -> list[Array]:
     """The errors, the prefixes and the arrays of the point, all with the stack as first axis."""
     prefixes = ansatz.evaluate(point)
     difference = (
@@ -111,11 +121,20 @@ def _damped_steps(jacobians: Array, residuals: Array, damping: Array, is_early: 
 
 def _by_cholesky(jacobian: Array, by_rows: bool, shift: float, vector: Array) -> Array:
     """The solution; zero if the factorisation fails, so that the damping will rise."""
-    syrk, posv = (blas.dsyrk, lapack.dposv) if vector.dtype == float else (blas.ssyrk, lapack.sposv)
+    if (factor := cholesky_factor(jacobian, by_rows, shift)) is None:
+        return np.zeros_like(vector)
+    potrs = lapack.dpotrs if vector.dtype == float else lapack.spotrs
+    return potrs(factor, vector, lower=True)[0]
+
+
+def cholesky_factor(jacobian: Array, by_rows: bool, shift: float) -> Array | None:
+    """The lower factor of JJᵀ + shift, or of JᵀJ + shift; None if rounding made it indefinite."""
+    is_double = jacobian.dtype == float
+    syrk, potrf = (blas.dsyrk, lapack.dpotrf) if is_double else (blas.ssyrk, lapack.spotrf)
     gram = syrk(1.0, jacobian.T, trans=by_rows, lower=True)
     gram.T.reshape(-1)[:: len(gram) + 1] += shift
-    _, solution, failed = posv(gram, vector, lower=True, overwrite_a=True)
-    return np.zeros_like(vector) if failed else solution
+    factor, failed = potrf(gram, lower=True, overwrite_a=True, clean=False)
+    return None if failed else factor
 
 
 def _by_conjugate_gradients(jacobian: Array, by_rows: bool, shift: float, vector: Array) -> Array:

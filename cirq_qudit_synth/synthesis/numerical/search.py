@@ -7,17 +7,30 @@ from collections.abc import Generator
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
+import networkx as nx
 import numpy as np
 from scipy.linalg import lapack
 
 from cirq_qudit_synth.linalg.arrays import Array, Dims, group_indices
-from cirq_qudit_synth.synthesis.lower_bound import parameters_added
-from cirq_qudit_synth.synthesis.numerical.ansatz import Inputs, Link, Point, ansatz_for, links_key
+from cirq_qudit_synth.synthesis.lower_bound import parameter_bound, parameters_added
+from cirq_qudit_synth.synthesis.numerical.ansatz import (
+    Ansatz,
+    Inputs,
+    Link,
+    Point,
+    ansatz_for,
+    links_key,
+)
 from cirq_qudit_synth.synthesis.numerical.blas_threads import single_threaded
 from cirq_qudit_synth.synthesis.numerical.fit import fit
+from cirq_qudit_synth.synthesis.numerical.large_fit import is_large, large_fit
+from cirq_qudit_synth.synthesis.settings import Settings
 
 # Yields (count, starts) and is told whether a start succeeded.
 _Strategy: TypeAlias = Generator[tuple[int, int], bool, None]
+
+# Fits above this size may take seconds, so each has a bar of its own, of a usual number of steps.
+_LARGEST_QUICK_SIZE, _USUAL_STEPS = 30, 20
 
 _generic_counts: dict[object, int | None] = {}
 
@@ -47,6 +60,7 @@ class Search:
         tolerance: The Frobenius error that counts as success.
         approximate: Whether that error is large enough for every count to be worth a try.
         inputs: The basis states that the targets' columns belong to.
+        progress: As in `Settings`, for the bar inside a long fit.
     """
 
     dims: Dims
@@ -57,6 +71,7 @@ class Search:
     seed: int
     approximate: bool = False
     inputs: Inputs = None
+    progress: bool | None = False
 
     def is_hopeful(self, goal: Goal) -> bool:
         """Whether any fit would be tried."""
@@ -98,12 +113,36 @@ class Search:
             for slot in zip(*(ansatz.start(self.seed, number) for _, number in tries))
         ]
         patience = 12 if count >= self.generic else 5
-        point, errors = fit(ansatz, targets[[index for index, _ in tries]], point, patience)
+        fitter = self._watched_fit if ansatz.size > _LARGEST_QUICK_SIZE else fit
+        point, errors = fitter(ansatz, targets[[index for index, _ in tries]], point, patience)
         return {
             tries[place][0]: [gates[place] for gates in point]
             for place in np.argsort(-errors, kind="stable")
             if errors[place] <= self.tolerance
         }
+
+    def _watched_fit(
+        self, ansatz: Ansatz, targets: Array, start: Point, patience: int
+    ) -> tuple[Point, Array]:
+        title = f"Fitting {ansatz.count} entanglers on {self.dims}"
+        with Settings(progress=self.progress).progress_bar(title, _USUAL_STEPS, "step") as bar:
+
+            def report(error: float) -> None:
+                if not bar.disable:
+                    bar.total = max(bar.total, bar.n + 2)
+                    bar.set_postfix_str(f"error {error:.0e}", refresh=False)
+                    bar.update()
+
+            if not is_large(ansatz):
+                return fit(ansatz, targets, start, patience, report)
+            aim = self.tolerance if ansatz.count >= self.generic else math.inf
+            points, errors = zip(
+                *(
+                    large_fit(ansatz, targets[[i]], [g[[i]] for g in start], patience, report, aim)
+                    for i in range(len(targets))
+                )
+            )
+        return [np.concatenate(slot) for slot in zip(*points)], np.concatenate(errors)
 
     def _strategy(self, goal: Goal, equations: int) -> _Strategy:
         effort = (4 if self.level > 2 else 1) * min(1.0, 81 / equations)
@@ -137,11 +176,25 @@ def generic_count(
     dims: Dims, links: tuple[Link, ...], columns: int, inputs: Inputs = None
 ) -> int | None:
     """The least count at which the Jacobian has full rank, or None if it never has."""
+    if _reaches_the_bound(dims, links, columns):
+        return parameter_bound(dims, columns)
     key = dims, links_key(links), columns, inputs
     if key not in _generic_counts:
         with single_threaded():
             _generic_counts[key] = _count_by_rank(dims, links, columns, inputs)
     return _generic_counts[key]
+
+
+def _reaches_the_bound(dims: Dims, links: tuple[Link, ...], columns: int) -> bool:
+    """For a unitary on equal qudits, every CINC of a cycle through a tree adds all it can.
+
+    That is observed, not proved. Were it wrong, the search would go on to higher counts.
+    """
+    if columns < math.prod(dims) or len(set(dims)) > 1:
+        return False
+    if any(entangler.matrix is not None for _, entangler in links):
+        return False
+    return len(links) == len(dims) - 1 and nx.is_forest(nx.MultiGraph([pair for pair, _ in links]))
 
 
 def _count_by_rank(dims: Dims, links: tuple[Link, ...], columns: int, inputs: Inputs) -> int | None:

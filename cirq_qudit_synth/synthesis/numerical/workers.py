@@ -8,15 +8,21 @@ from typing import TypeVar
 _Result = TypeVar("_Result")
 
 _POLL_SECONDS = 0.5
-# A job takes a minute or so at most. Dask gets time to restart a worker that it lost.
+# A usual job takes a minute at most. Dask gets time to restart a worker that it lost.
 SILENCE_SECONDS = 900.0
 RESTART_SECONDS = 20.0
 
 
 def run_jobs(
-    jobs: Sequence[Callable[[], _Result]], executor: Executor | None
+    jobs: Sequence[Callable[[], _Result]],
+    executor: Executor | None,
+    effort: float,
+    while_waiting: Callable[[], object],
 ) -> Iterator[tuple[int, _Result]]:
-    """Yields (index, result) as the jobs finish. Unfinished ones are cancelled on any exit."""
+    """Yields (index, result) as the jobs finish. Unfinished ones are cancelled on any exit.
+
+    A job may take `effort` times as long as a usual one.
+    """
     if executor is None:
         yield from enumerate(job() for job in jobs)
         return
@@ -28,6 +34,7 @@ def run_jobs(
         heard = staffed = time.monotonic()
         while pending:
             wait(pending, _POLL_SECONDS, FIRST_COMPLETED)
+            while_waiting()
             # Unlike `wait`, `done` also sees a future that was cancelled before it ran.
             finished = [future for future in pending if future.done()]
             for future in finished:
@@ -37,8 +44,8 @@ def run_jobs(
                 had_workers, heard, staffed = True, now if finished else heard, now
             if had_workers and now - staffed > RESTART_SECONDS:
                 raise ConnectionError("all its workers are gone")
-            if now - heard > SILENCE_SECONDS:
-                raise TimeoutError(f"no result came for {SILENCE_SECONDS:.0f} s")
+            if now - heard > SILENCE_SECONDS * effort:
+                raise TimeoutError(f"no result came for {now - heard:.0f} s")
     except KeyboardInterrupt as interrupt:
         raise KeyboardInterrupt(
             "Synthesis was interrupted; its waiting fits were cancelled."
