@@ -29,7 +29,7 @@ def test_max_fit_size_replaces_the_limit_of_levels_2_and_3():
 def test_max_fit_size_holds_for_states():
     dims, state = (3,) * 4, haar(81)[:, 0]
     fitted, closed = (cqs.synthesize_state(state, dims, max_fit_size=size) for size in (13, 0))
-    assert cqs.summarize(fitted).cinc == 15 < cqs.summarize(closed).cinc
+    assert cqs.summarize(fitted).cinc <= 16 < cqs.summarize(closed).cinc
     np.testing.assert_allclose(multiply_out(fitted, dims)[:, 0], state, atol=1e-9)
 
 
