@@ -12,13 +12,20 @@ import cirq_qudit_synth as cqs
 from cirq_qudit_synth.cli import main
 
 MATRIX, QUDITS = haar(9), line((3, 3))
+BROKEN_ENTRY_POINTS = """\
+[cirq_qudit_synth.methods]
+missing = example_qudit_plugin_missing:METHOD
+not_a_method = example_qudit_plugin:through_eigenbasis
+shannon = example_qudit_plugin:EIGENBASIS
+"""
 
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
     folder = tmp_path_factory.mktemp("plugin")
     source = shutil.copytree(Path(__file__).parents[1] / "example_plugin", folder / "source")
-    options = ["--quiet", "--no-index", "--no-build-isolation", "--target", folder / "site"]
+    options = ["--quiet", "--no-index", "--no-deps", "--no-build-isolation"]
+    options += ["--target", folder / "site"]
     subprocess.run([sys.executable, "-m", "pip", "install", *options, source], check=True)
     return folder / "site"
 
@@ -51,14 +58,24 @@ def test_what_a_plugin_declares_is_enforced(installed):
         cqs.synthesize_state(MATRIX[0], QUDITS, method="eigenbasis")
 
 
-def test_broken_plugins_are_reported_and_break_nothing(installed, site):
+@pytest.mark.filterwarnings("error")
+def test_the_template_is_listed_without_a_warning(installed):
+    assert "eigenbasis" in cqs.available_methods()
+
+
+def test_broken_plugins_are_reported_and_break_nothing(installed, site, tmp_path, monkeypatch):
+    package = tmp_path / "broken_plugin-1.0.dist-info"
+    package.mkdir()
+    (package / "METADATA").write_text("Name: broken-plugin\nVersion: 1.0\n", encoding="utf-8")
+    (package / "entry_points.txt").write_text(BROKEN_ENTRY_POINTS, encoding="utf-8")
+    monkeypatch.syspath_prepend(tmp_path)
     with pytest.warns(UserWarning) as caught:
         methods = cqs.available_methods()
     assert len(caught) == 3 and {"eigenbasis", "missing"} & set(methods) == {"eigenbasis"}
     assert methods["shannon"].name == "shannon"
     with pytest.raises(ValueError, match=r"'missing'.*ModuleNotFoundError"):
         cqs.synthesize_unitary(MATRIX, QUDITS, method="missing")
-    environment = {**os.environ, "PYTHONPATH": str(site)}
+    environment = {**os.environ, "PYTHONPATH": os.pathsep.join([str(site), str(tmp_path)])}
     subprocess.run([sys.executable, "-c", "import cirq_qudit_synth"], env=environment, check=True)
 
 
