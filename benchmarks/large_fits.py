@@ -22,7 +22,7 @@ def report() -> str:
     return f"""\
 ## Larger fits
 
-One Haar-random unitary each, at level 2 with `max_fit_size` set to its size. A fit runs on one core.
+One Haar-random unitary each, at level 2 with `max_fit_size` set to its size, on one core.
 On 4³ the bound leaves no parameter to spare, so the time varies most from matrix to matrix.
 
 {table(header, map(_row, _SHAPES))}"""

@@ -32,7 +32,7 @@ def test_code_in_the_manual_runs(page, tmp_path, monkeypatch):
     script = tmp_path / "page.py"
     script.write_text("\n".join(code_of(page)), encoding="utf-8")
     try:
-        runpy.run_path(str(script))
+        runpy.run_path(str(script), run_name="__main__")
     finally:
         plt.close("all")
 

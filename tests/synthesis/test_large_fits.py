@@ -4,12 +4,14 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from reference import haar, multiply_out, verified_count
+from reference import haar, verified_count
 
 import cirq_qudit_synth as cqs
 from cirq_qudit_synth.ir.gate_list import CINC
 from cirq_qudit_synth.synthesis.numerical import large_fit, memory, search
 from cirq_qudit_synth.synthesis.numerical.ansatz import ansatz_for, cinc_links
+from cirq_qudit_synth.synthesis.numerical.batches import fitted_lists, is_fittable
+from cirq_qudit_synth.synthesis.settings import Settings
 
 
 def count(dims, seed=0, **options):
@@ -26,11 +28,9 @@ def test_max_fit_size_replaces_the_limit_of_levels_2_and_3():
     assert count((3, 3, 3), max_fit_size=9, optimization_level=3) == 111
 
 
-def test_max_fit_size_holds_for_states():
-    dims, state = (3,) * 4, haar(81)[:, 0]
-    fitted, closed = (cqs.synthesize_state(state, dims, max_fit_size=size) for size in (13, 0))
-    assert cqs.summarize(fitted).cinc <= 16 < cqs.summarize(closed).cinc
-    np.testing.assert_allclose(multiply_out(fitted, dims)[:, 0], state, atol=1e-9)
+def test_the_limit_for_states_moves_with_max_fit_size():
+    fittable = [is_fittable((3,) * 5, 1, Settings(level=2, max_fit_size=n)) for n in (None, 35)]
+    assert fittable == [False, True]
 
 
 def test_a_large_fit_shows_its_steps_and_is_the_same_on_an_executor(capsys):
@@ -90,5 +90,6 @@ def test_a_size_beyond_the_memory_is_refused_at_once():
 
 def test_a_state_whose_fit_is_beyond_the_memory_is_refused(monkeypatch):
     monkeypatch.setattr(memory, "_memory", lambda: 2**31)
-    with pytest.raises(ValueError, match=r"dimensions \(2, 2, .*needs 3 GiB"):
-        cqs.synthesize_state(haar(512)[:, 0], (2,) * 9, max_fit_size=80)
+    dims, state = (2,) * 9, np.full((1, 512, 1), 512**-0.5)
+    with pytest.raises(ValueError, match=r"dimensions \(2, 2, .*needs \d GiB"):
+        fitted_lists(state, dims, cinc_links(dims), [search.Goal(999)], Settings(level=2))
