@@ -27,6 +27,8 @@ Element: TypeAlias = Tableau | Array
 # The errors of all the gates in a run add up, so this does not follow the user's `atol`.
 _ROUNDING = 1e-14
 _WIDEST = 128
+# Short runs are left alone unless they hold this many entanglers for each step of the circuit.
+_LONG, _NOTICEABLE = 8, 0.005
 # Runs that may well not gain are tried while there is credit. Each costs its entanglers and a
 # fee, and each entangler saved earns more, so a circuit where nothing gains costs next to nothing.
 _CREDIT, _FEE, _REWARD = 24, 4, 8
@@ -53,13 +55,17 @@ def clifford_elements(blocks: Sequence[Block]) -> dict[Block, Element]:
 
 
 def resynthesize_runs(
-    steps: list[Step], elements: dict[Block, Element], price: Callable[[Sequence[Step]], float]
+    steps: list[Step],
+    count: int,
+    elements: dict[Block, Element],
+    price: Callable[[Sequence[Step]], float],
 ) -> list[Step]:
-    """The steps, with each run of blocks that have elements as one, if that lowers its price."""
+    """The steps on `count` wires, with each run of elements as one step if that is cheaper."""
     weights = {b: _weight(element) for b, element in elements.items() if len(b.dims) > 1}
-    layers = Layered(steps, elements, weights)
-    # A tree of entanglers cannot be thinned, and little is gained on a graph that is nearly one.
-    runs = [run for run in layers.runs(3, 1.5) if len(run.wires) <= _WIDEST]
+    layers = Layered(steps, count, elements, weights)
+    runs = [run for run in layers.dense_runs() if len(run.wires) <= _WIDEST]
+    if sum(run.weight for run in runs) < _NOTICEABLE * len(steps):
+        runs = [run for run in runs if run.weight >= _LONG]
     replacements: dict[tuple[int, ...], Step] = {}
     tried: dict[Hashable, Block | None] = {}
     credit = float(_CREDIT)

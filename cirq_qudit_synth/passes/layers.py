@@ -29,14 +29,18 @@ class Layered:
     Sorting by layer keeps the order on every wire, and among the kept steps.
 
     Args:
+        count: The number of wires.
         weights: Of the chosen blocks on several wires.
     """
 
     def __init__(
-        self, steps: Sequence[Step], chosen: Container[Block], weights: Mapping[Block, int]
+        self,
+        steps: Sequence[Step],
+        count: int,
+        chosen: Container[Block],
+        weights: Mapping[Block, int],
     ) -> None:
-        self._steps, self._weights = steps, weights
-        self._count = 1 + max([max(wires) for wires in {step[0] for step in steps} if wires])
+        self._steps, self._count, self._weights = steps, count, weights
         # Chosen one-qudit steps get no layer, and follow the step before them. Kept steps may
         # depend on each other through measurement keys, so they share a further wire.
         placed = [
@@ -49,8 +53,11 @@ class Layered:
         self._layers = _latest(placed, _earliest(placed, self._count), self._count)
         self._entangling = [index for index, _, is_chosen in placed if is_chosen]
 
-    def runs(self, least: int, density: float) -> list[LayerRun]:
-        """The runs of several steps with this weight, and this much for each wire but one."""
+    def dense_runs(self) -> list[LayerRun]:
+        """The runs of several steps that weigh about twice as much as a tree on their wires.
+
+        A tree of entanglers cannot be thinned, and little is gained on a graph that is nearly one.
+        """
         steps, indices = self._steps, self._entangling
         links = [(i, steps[i][0][0], wire) for i in indices for wire in steps[i][0][1:]]
         owners, *ends = np.transpose(links)
@@ -61,7 +68,7 @@ class Layered:
         labels = scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
         of_step = labels[first[np.unique(owners, return_index=True)[1]]]
         totals = np.bincount(of_step, [self._weights[steps[index][1]] for index in indices])
-        is_dense = totals >= np.maximum(least, density * (np.bincount(labels) - 1))
+        is_dense = totals >= np.maximum(2 * np.bincount(labels) - 3, 3)
         taken = np.flatnonzero((is_dense & (np.bincount(of_step) > 1))[of_step])
         runs = []
         for label, places in group_indices(of_step[taken].tolist()).items():

@@ -19,7 +19,7 @@ def merge_cliffords(job: Job) -> None:
     elements = _elements(job, [block for block in blocks if len(block.dims) > 1])
     if sum([step[1] in elements for step in job.steps]) > 1:
         elements |= _elements(job, [block for block in blocks if len(block.dims) == 1])
-        job.steps = resynthesize_runs(job.steps, elements, partial(_price, job))
+        job.steps = resynthesize_runs(job.steps, len(job.dims), elements, partial(_price, job))
 
 
 def _elements(job: Job, blocks: Sequence[Block]) -> dict[Block, Element]:

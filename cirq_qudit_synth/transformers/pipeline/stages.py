@@ -1,6 +1,7 @@
 """The order of work. Every entry point runs this list, or a part of it."""
 
 from cirq_qudit_synth.transformers.options import Options
+from cirq_qudit_synth.transformers.pipeline.cliffords import merge_cliffords
 from cirq_qudit_synth.transformers.pipeline.device import connect, place_all, place_each
 from cirq_qudit_synth.transformers.pipeline.job import Stage
 from cirq_qudit_synth.transformers.pipeline.lowering import (
@@ -29,6 +30,7 @@ def stages(options: Options) -> list[Stage]:
         (connect, on_device),
         (place_each, on_device),
         (merge_diagonals, simplifies),
+        (merge_cliffords, simplifies),
         (merge_structured_runs, simplifies and options.is_automatic),
         (lower, True),
         # On a gate list
