@@ -137,6 +137,11 @@ class GateList:
         # The last one-qudit gate of each wire, still open to merging.
         self._pending: dict[int, Array] = {}
 
+    def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
+        # A list inside a pickled gate may predate some attributes.
+        for name, value in ({"borrowed": ()} | state[1]).items():
+            setattr(self, name, value)
+
     def blank(self) -> GateList:
         """An empty list on the same wires."""
         other = GateList(self.dims, self.clean, self.borrowed)
