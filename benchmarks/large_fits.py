@@ -26,3 +26,7 @@ One Haar-random unitary each, at level 2 with `max_fit_size` set to its size, on
 On 4³ the bound leaves no parameter to spare, so the time varies most from matrix to matrix.
 
 {table(header, map(_row, _SHAPES))}"""
+
+
+if __name__ == "__main__":
+    print(report())
