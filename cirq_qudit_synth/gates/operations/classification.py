@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import cirq
 
-from cirq_qudit_synth.gates import CIncGate, UnitaryGate
 from cirq_qudit_synth.gates.base import QuditGate
+from cirq_qudit_synth.gates.matrix import UnitaryGate
+from cirq_qudit_synth.gates.two_qudit import CIncGate
 
 _NON_UNITARY_PROTOCOLS = ("_kraus_", "_mixture_", "_apply_channel_", "_act_on_")
 
