@@ -21,6 +21,7 @@ import cirq_qudit_synth as cqs
 from cirq_qudit_synth.gates.emission import Wiring
 from cirq_qudit_synth.ir.factors import Controlled, Dense
 from cirq_qudit_synth.ir.gate_list import GateList
+from cirq_qudit_synth.synthesis.controls.shared_ladder import add_controlled_body
 from cirq_qudit_synth.synthesis.lowering import add_factors
 from cirq_qudit_synth.synthesis.settings import Settings
 
@@ -259,3 +260,15 @@ def test_reflections_compete_where_they_are_native(matrix, dims, most, entangler
     ):
         np.testing.assert_allclose(multiply_out(lowered, shape), expected, atol=1e-11)
         assert entanglers(lowered) <= most
+
+
+def test_the_factors_of_one_gate_share_a_ladder():
+    *controls, first, second, ancilla = qudits = line((3,) * 17)
+    gates = GateList((3,) * 17, (16,))
+    body = [Dense((14,), haar(3)), Dense((15,), haar(3, 1)), Dense((14,), haar(3, 2))]
+    condition = tuple((wire, (1,)) for wire in range(14))
+    add_controlled_body(gates, body, Settings(), [condition], add_factors)
+    assert gates.count == 4 * 14 - 8 + 3 * 6
+    circuit = cirq.Circuit(Wiring(qudits).operations(gates))
+    matrix = np.kron(haar(3, 2) @ haar(3), haar(3, 1))
+    assert_controlled(circuit, dict.fromkeys(controls, (1,)), [first, second], matrix, [ancilla])
