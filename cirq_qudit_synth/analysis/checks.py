@@ -183,7 +183,9 @@ def _on_basis_states(task: Task) -> Comparison:
         except OverflowError:
             if len(batch) == 1:
                 raise
-        return np.hstack([measured(part) for part in np.array_split(batch, min(len(batch), 8))])
+        # One probe goes first and alone, to fail early if smaller batches will not help.
+        parts = [batch[:1], *np.array_split(batch[1:], min(len(batch) - 1, 8))]
+        return np.hstack([measured(part) for part in parts])
 
     overlaps, rests, lost = measured(probes)
     error = (np.hypot(np.abs(overlaps - 1), rests.real) + lost.real).max()

@@ -29,13 +29,12 @@ from cirq_qudit_synth.linalg.validation import (
 )
 from cirq_qudit_synth.synthesis.clifford.circuits import clifford_factors
 from cirq_qudit_synth.synthesis.clifford.folding import LARGEST_PRODUCT, folded
-from cirq_qudit_synth.synthesis.clifford.moves import Decomposition, decomposed
 from cirq_qudit_synth.synthesis.clifford.tableau import Tableau, random_tableau
 from cirq_qudit_synth.synthesis.settings import Settings
 
 # Beyond these, sums of products of digits could overflow, and a tableau takes gigabytes.
 _LARGEST_DIMENSION, _MOST_QUDITS = 2**15, 2048
-_SMALL_MATRIX = 81
+_SMALL_MATRIX = 256
 
 
 class CliffordGate(QuditGate):
@@ -143,26 +142,25 @@ class CliffordGate(QuditGate):
     def _is_parameterized_(self) -> bool:
         return False
 
-    @cached_property
-    def _decomposition(self) -> Decomposition | None:
-        return decomposed(self._tableau.matrix, self.dimension)
-
     def _factors_(self, wires: Wires) -> Sequence[Factor]:
         if len(wires) == 1:
             return [Dense(wires, self._unitary_())]
         count = len(wires)
         Settings().check_size(count * count * self.dimension, f"A Clifford gate on {count} qudits")
-        return clifford_factors(self._tableau, wires, self._decomposition)
+        return clifford_factors(self._tableau, wires, may_be_controlled=True)
 
     def _unitary_(self) -> Array:
         Settings().check_dense(math.prod(self._shape), "A CliffordGate's unitary")
         return self._tableau.unitary()
 
     def _act(self, tensor: Array) -> None:
-        if math.prod(self._shape) > _SMALL_MATRIX:
-            super()._act(tensor)
-        else:
-            apply_factors([Dense(tuple(range(len(self._shape))), self._unitary_())], tensor)
+        apply_factors(self._simulated, tensor)
+
+    @cached_property
+    def _simulated(self) -> Sequence[Factor]:
+        wires = tuple(range(len(self._shape)))
+        is_small = math.prod(self._shape) <= _SMALL_MATRIX
+        return [Dense(wires, self._unitary_())] if is_small else self._factors_(wires)
 
     def _symbols(self, precision: int | None) -> Sequence[str]:
         return numbered("Clifford", len(self._shape))

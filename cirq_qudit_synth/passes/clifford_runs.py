@@ -15,11 +15,11 @@ from cirq_qudit_synth.ir.steps import Block, Step
 from cirq_qudit_synth.linalg.arrays import Array, Wires, group_indices
 from cirq_qudit_synth.linalg.modular import is_prime
 from cirq_qudit_synth.passes.layers import Layered
-from cirq_qudit_synth.synthesis.clifford.circuits import clifford_factors
+from cirq_qudit_synth.synthesis.clifford.circuits import product_factors
 from cirq_qudit_synth.synthesis.clifford.linear import linear_factors
-from cirq_qudit_synth.synthesis.clifford.moves import decomposed
+from cirq_qudit_synth.synthesis.clifford.moves import decomposed, rough_cost
 from cirq_qudit_synth.synthesis.clifford.recognition import affine_map_of, tableau_of
-from cirq_qudit_synth.synthesis.clifford.tableau import Tableau, composed, pauli_places
+from cirq_qudit_synth.synthesis.clifford.tableau import Tableau, pauli_places
 
 # A tableau, or the rows (b, A) of the map x → b + Ax.
 Element: TypeAlias = Tableau | Array
@@ -113,7 +113,7 @@ def _clifford_run(gates: list[Any], count: int, d: int, most: int) -> list[Facto
         matrix[:, places] = matrix[:, places] @ gate.matrix % d
     if (decomposition := decomposed(matrix, d, most)) is None:
         return None
-    return clifford_factors(composed(gates, count, d), tuple(range(count)), decomposition)
+    return product_factors(gates, decomposition, tuple(range(count)))
 
 
 def _affine_run(gates: list[Any], count: int, d: int, most: int) -> list[Factor] | None:
@@ -130,10 +130,7 @@ def _weight(element: Element) -> int:
     """About how many CZ an element takes."""
     if not isinstance(element, Tableau):
         return int(np.count_nonzero(element[:, 1:] - np.diag(element[:, 1:].diagonal())))
-    if element.count > 2:
-        return element.count**2
-    decomposition = decomposed(element.matrix, element.dimension)
-    return decomposition.cost if decomposition else 0
+    return rough_cost(element.matrix, element.dimension)
 
 
 def _has_clifford_phases(blocks: Sequence[Block], is_full: bool, d: int) -> Array:

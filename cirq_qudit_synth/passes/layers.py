@@ -5,6 +5,7 @@ from __future__ import annotations
 from bisect import bisect_left
 from collections.abc import Container, Mapping, Sequence
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -59,20 +60,23 @@ class Layered:
         A tree of entanglers cannot be thinned, and little is gained on a graph that is nearly one.
         """
         steps, indices = self._steps, self._entangling
-        links = [(i, steps[i][0][0], wire) for i in indices for wire in steps[i][0][1:]]
-        owners, *ends = np.transpose(links)
-        layers = np.array([self._layers[index] for index in owners.tolist()])
-        nodes, pairs = np.unique(np.ravel(layers * self._count + ends), return_inverse=True)
-        first, second = pairs.reshape(2, -1)
-        graph = scipy.sparse.coo_array((np.ones(len(links)), (first, second)), (len(nodes),) * 2)
+        touched = [steps[index][0] for index in indices]
+        sizes = np.fromiter(map(len, touched), int)
+        layers = np.repeat([self._layers[index] for index in indices], sizes)
+        # A node is a wire in a layer, and a step links its first wire to each of its wires.
+        places = layers * self._count + np.fromiter(chain.from_iterable(touched), int)
+        nodes, ends = np.unique(places, return_inverse=True)
+        first = ends[sizes.cumsum() - sizes]
+        links = np.ones(len(ends)), (np.repeat(first, sizes), ends)
+        graph = scipy.sparse.csr_array(links, (len(nodes),) * 2)
         labels = scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
-        of_step = labels[first[np.unique(owners, return_index=True)[1]]]
+        of_step = labels[first]
         totals = np.bincount(of_step, [self._weights[steps[index][1]] for index in indices])
         is_dense = totals >= np.maximum(2 * np.bincount(labels) - 3, 3)
         taken = np.flatnonzero((is_dense & (np.bincount(of_step) > 1))[of_step])
         runs = []
-        for label, places in group_indices(of_step[taken].tolist()).items():
-            members = [indices[place] for place in taken[places].tolist()]
+        for label, within in group_indices(of_step[taken].tolist()).items():
+            members = [indices[place] for place in taken[within].tolist()]
             wires = tuple(sorted({wire for index in members for wire in steps[index][0]}))
             runs.append(LayerRun(wires, int(totals[label]), members))
         return runs

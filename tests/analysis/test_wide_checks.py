@@ -7,7 +7,7 @@ import scipy.sparse
 from reference import haar, line, multiply_out, random_columns
 
 import cirq_qudit_synth as cqs
-from cirq_qudit_synth.analysis import checks
+from cirq_qudit_synth.analysis import checks, sparse_states
 from cirq_qudit_synth.analysis.verification import read_task
 
 
@@ -153,7 +153,8 @@ def test_sparse_matrices_and_wide_gates(monkeypatch):
     assert not cqs.equivalent(counter(qudits[:11]), matrix)
 
 
-def test_a_wide_dense_circuit_is_refused():
+def test_a_wide_dense_circuit_is_refused(monkeypatch):
+    monkeypatch.setattr(sparse_states, "_MOST_ENTRIES", 2**14)
     qudits = line((3,) * 40)
     layer = [cqs.UnitaryGate(haar(9), (3, 3)).on(a, b) for a, b in itertools.pairwise(qudits)]
     with pytest.raises(ValueError, match="too large to simulate"):

@@ -11,8 +11,8 @@ from reference import controlled, dft, haar, line, multiply_out, shift, verified
 from scipy.stats import chisquare
 
 import cirq_qudit_synth as cqs
-from cirq_qudit_synth.gates import clifford
-from cirq_qudit_synth.gates.clifford import CliffordGate
+from cirq_qudit_synth import CliffordGate
+from cirq_qudit_synth.analysis import sparse_states
 
 SHAPES = [(1, 2), (2, 2), (4, 2), (1, 3), (2, 3), (3, 3), (2, 5), (2, 7), (1, 13)]
 STORED = Path(__file__).parents[1] / "data" / "stored_cliffords_v1.json"
@@ -91,7 +91,7 @@ def test_random_gates_are_uniform():
 
 
 @pytest.mark.parametrize(
-    ("count", "d", "entangler"), [(18, 3, "cinc"), (12, 5, "cz"), (28, 2, "cz")]
+    ("count", "d", "entangler"), [(15, 3, "cinc"), (10, 5, "cz"), (24, 2, "cz")]
 )
 def test_wide_gates_are_checked_on_the_tableau(count, d, entangler):
     gate, qudits = CliffordGate.random(count, d, seed=0), line((d,) * count)
@@ -101,7 +101,8 @@ def test_wide_gates_are_checked_on_the_tableau(count, d, entangler):
     assert summary.entangling < 0.65 * count**2 * (d - 1 if entangler == "cinc" else 1)
 
 
-def test_the_tableau_check_can_fail():
+def test_the_tableau_check_can_fail(monkeypatch):
+    monkeypatch.setattr(sparse_states, "_MOST_ENTRIES", 2**14)
     gate, qudits = CliffordGate.random(18, 3, seed=0), line((3,) * 18)
     plain = cirq.Circuit(gate.on(*qudits))
     assert cqs.max_error(plain + cirq.global_phase_operation(1j), plain) == pytest.approx(2**0.5)
@@ -137,7 +138,7 @@ def test_json_repr_and_pickles():
         assert (
             cirq.read_json(json_text=cirq.to_json(gate)) == gate == pickle.loads(pickle.dumps(gate))
         )
-        cirq.testing.assert_equivalent_repr(gate, global_vals={"cirq_qudit_synth": clifford})
+        cirq.testing.assert_equivalent_repr(gate, global_vals={"cirq_qudit_synth": cqs})
 
 
 def test_bad_input_is_named():

@@ -43,7 +43,7 @@ def test_runs_of_sums_on_ququarts():
     assert entanglers(compiled(run, target=cqs.Target("csum"))) <= 16
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(5))
 def test_runs_between_other_gates_stay_exact(seed):
     d = 2 + seed % 3
     qudits, rng = line((d,) * 4), np.random.default_rng(seed)

@@ -19,7 +19,7 @@ _PRICES = np.array([[0, 10, 16], [30, 12, 0]])
 # Bounds on the moves that are tried on one wire's images, and of the best on the whole matrix.
 _MOST_TRIED, _MOST_TIED = 2000, 48
 # The search starts again with other ties while the moves that it has made number fewer than this.
-_EFFORT, _MOST_ATTEMPTS = 100, 6
+_EFFORT = 100
 # A search is given up early if it looks like overrunning by this many moves.
 _MARGIN = 32
 
@@ -48,14 +48,20 @@ def decomposed(matrix: Array, dimension: int, most: float = np.inf) -> Decomposi
     """The best of a few greedy decompositions, or None if the first would pass `most` moves."""
     rng = np.random.default_rng(0)
     best = _greedy(matrix, dimension, most, rng)
-    if best is None or best.cost < 3:
+    if best is None or best.cost < 4:
         return best
     links = _blocks(matrix).any(axis=(2, 3))
     fewest = len(links) - scipy.sparse.csgraph.connected_components(links, directed=False)[0]
-    for _ in range(min(_EFFORT // best.cost, _MOST_ATTEMPTS - 1)):
+    for _ in range(min(_EFFORT // best.cost, best.cost - fewest - 1)):
         if best.cost > fewest:
             best = _greedy(matrix, dimension, best.cost - 1, rng) or best
     return best
+
+
+def rough_cost(matrix: Array, dimension: int) -> int:
+    """The number of CZ that a gate on two wires takes, and an estimate for wider ones."""
+    ranks = _ranks(_blocks(matrix), dimension)
+    return (int(ranks.sum() - ranks.trace() + np.count_nonzero(ranks.diagonal() == 0)) + 1) // 2
 
 
 def _greedy(matrix: Array, d: int, most: float, rng: np.random.Generator) -> Decomposition | None:
