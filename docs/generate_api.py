@@ -5,6 +5,7 @@ import inspect
 import re
 import textwrap
 from collections.abc import Iterator
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +45,11 @@ def members(cls: type) -> Iterator[tuple[str, Any]]:
         is_cirqs = any(
             hasattr(base, name) for base in cls.__mro__ if not base.__module__.startswith(PACKAGE)
         )
-        if is_ours and not is_cirqs and (isinstance(value, property) or inspect.isroutine(value)):
+        if (
+            is_ours
+            and not is_cirqs
+            and (isinstance(value, property | cached_property) or inspect.isroutine(value))
+        ):
             yield name, value
 
 
@@ -58,7 +63,7 @@ def public_names() -> Iterator[tuple[Any, str, Any]]:
 
 
 def call(name: str, value: Any) -> str:
-    return name if isinstance(value, property) else name + signature(value)
+    return name if isinstance(value, property | cached_property) else name + signature(value)
 
 
 def markdown(value: Any) -> str:

@@ -211,7 +211,7 @@ def _exact_lists(
         elif goal.floor < goal.limit and (goal.low_rank or goal.symmetric):
             doubtful.append(index)
     found |= by_fits(sure) if sure else {}
-    least = 0.0 if settings.level > 2 else _LEAST_SHARE
+    share = 0.0 if settings.level > 2 else _LEAST_SHARE
     return found | tried_by_shape(
-        doubtful, shapes_for, by_fits, probes, lambda group: sum(shares[i] for i in group) >= least
+        doubtful, shapes_for, by_fits, probes, lambda group: sum(shares[i] for i in group) >= share
     )

@@ -96,7 +96,9 @@ def _shapes(tables: Array, tolerance: float) -> list[bytes | None]:
     present = np.abs(wrapped(flat)) > min(tolerance / 10, _ROUNDING)
     is_special = (present & (np.abs(wrapped(flat * math.lcm(*dims))) < _SPECIAL)).any(axis=1)
     packed = np.packbits(present, axis=1)
-    return [None if special else row.tobytes() for row, special in zip(packed, is_special)]
+    return [
+        None if special else row.tobytes() for row, special in zip(packed, np.asarray(is_special))
+    ]
 
 
 def _stacked_diagonals(tables: Array, bases: Array, settings: Settings) -> GateList:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import cirq
 import numpy as np
@@ -141,7 +142,7 @@ def _pair_list(gate: QuditGate, tolerance: float, max_operations: int) -> GateLi
     return factor_list(gate._factors_((0, 1)), gate._shape, settings)
 
 
-def _kind(block: Block) -> Hashable:
+def _kind(block: Block) -> Any:
     if block.label is None:
         return None
     controlled = split_controls(block.label)
