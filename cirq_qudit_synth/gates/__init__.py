@@ -9,6 +9,7 @@ from cirq_qudit_synth.gates.channels import (
     KrausChannel,
     LeakageChannel,
 )
+from cirq_qudit_synth.gates.clifford import CliffordGate
 from cirq_qudit_synth.gates.controlled import ControlledQuditGate
 from cirq_qudit_synth.gates.matrix import DiagonalGate, MultiplexorGate, UnitaryGate
 from cirq_qudit_synth.gates.one_qudit import (
@@ -40,6 +41,7 @@ __all__ = [
     "CSumGate",
     "CZGate",
     "CascadedEntanglerGate",
+    "CliffordGate",
     "ClockGate",
     "ControlledQuditGate",
     "DecayChannel",
