@@ -80,6 +80,12 @@ def test_a_sum_in_cz_takes_two_fourier_gates(d, graph):
     assert len(pulses_of(compiled(circuit, cqs.Target("cz", graph, True)))) <= d * (d - 1)
 
 
+@pytest.mark.parametrize(("entangler", "most"), [("cz", 9), ("cflip", 13), ("cphase", 7)])
+def test_a_cinc_leaves_no_phases_to_pay(entangler, most):
+    circuit, target = cirq.Circuit(cqs.CIncGate(3)(a, b)), cqs.Target(entangler, "line")
+    assert len(pulses_of(compiled(circuit, target, optimization_level=1))) <= most
+
+
 def test_ghz_from_the_ground_state():
     circuit = cirq.Circuit(cqs.FourierGate(3)(a), cqs.CSumGate(3)(a, b), cqs.CSumGate(3)(b, c))
     assert len(pulses_of(compiled(circuit, cqs.Target("cz", "line", True), [0]))) <= 12

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from cirq_qudit_synth.ir.gate_list import Entangler, Entry, GateList, cheapest
+from cirq_qudit_synth.ir.gate_list import Entangler, Entry, GateList
 from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, dagger
 from cirq_qudit_synth.linalg.elementary import identity, increment
 from cirq_qudit_synth.passes.entanglers.native import Native
+from cirq_qudit_synth.passes.pulses.ties import leanest
 from cirq_qudit_synth.passes.runs import Run, find_runs, with_replacements
 from cirq_qudit_synth.synthesis.diagonals.tables import multiplexor_table
 from cirq_qudit_synth.synthesis.settings import Settings
@@ -90,11 +91,11 @@ class Converter:
             form = multiplexor_table(blocks, self._settings.tolerance) if families else None
             self._multiplexors[key] = None
             if form is not None:
-                table, basis = form
+                table, basis = _in_lean_basis(*form)
                 gates = self._multiplexors[key] = GateList(dims)
                 gates.local(1, dagger(basis))
                 gates.extend(
-                    cheapest(
+                    leanest(
                         _on_wires(family.diagonal(table.transpose(wires), self._settings), wires)
                         for family, wires in families
                     )
@@ -105,6 +106,16 @@ class Converter:
     def _orientations(self, dims: Dims) -> list[tuple[Native, Wires]]:
         both = (self.natives(dims), (0, 1)), (self.natives(dims[::-1]), (1, 0))
         return [(native, wires) for native, wires in both if native is not None]
+
+
+def _in_lean_basis(table: Array, basis: Array) -> tuple[Array, Array]:
+    """Fixes the order and the phases of eigenvectors, which are free, so as to spare pulses.
+
+    Phases of the first column become a gate on the control, so the least go there. With a real
+    first row, a Fourier basis cancels against the entangler's own.
+    """
+    order = np.roll(np.arange(len(basis)), -np.abs(table).sum(axis=0).round(9).argmin())
+    return table[:, order], (basis * np.exp(-1j * np.angle(basis[0])))[:, order]
 
 
 def _on_wires(gates: GateList, wires: Wires) -> GateList:

@@ -109,10 +109,11 @@ class ShiftFamily:
     def _add_walk(self, gates: GateList, steps: Sequence[_Step], angles: Array) -> None:
         size = gates.dims[1]
         forwards = dagger(increment_basis(size))
-        for (sign, levels), phases in zip(steps, angles):
-            gates.phases(1, phases)
+        # The walk is diagonal, so its first phases may come last, which can spare a dense gate.
+        for (sign, levels), phases in zip(steps, np.roll(angles, -1, axis=0)):
             frame = forwards if sign > 0 else forwards @ negation(size)
             add_in_frame(gates, self._core, permutation_matrix(np.array(levels)), frame)
+            gates.phases(1, phases)
 
 
 @lru_cache(maxsize=1024)

@@ -11,10 +11,11 @@ from typing import Any, TypeAlias
 
 import networkx as nx
 
-from cirq_qudit_synth.ir.gate_list import CINC, Action, Entangler, Entry, GateList, cheapest
+from cirq_qudit_synth.ir.gate_list import CINC, Action, Entangler, Entry, GateList
 from cirq_qudit_synth.linalg.arrays import Dims, Wires
 from cirq_qudit_synth.passes.coupling import Coupling
 from cirq_qudit_synth.passes.entanglers.conversion import Converter
+from cirq_qudit_synth.passes.pulses.ties import leanest
 from cirq_qudit_synth.passes.routing.bridges import bridge_plan
 from cirq_qudit_synth.passes.routing.distant import Path, carried
 from cirq_qudit_synth.passes.runs import Run, find_runs, with_replacements
@@ -71,7 +72,7 @@ class Device(Coupling):
     def best(self, lists: Sequence[GateList], limit: int) -> GateList:
         """The placed list of least cost, among those of at most `limit` entanglers."""
         if self.costs is None or len(lists) == 1:
-            return cheapest(lists)
+            return leanest(lists)
         return min((gates for gates in lists if gates.count <= limit), key=self.cost)
 
     def cost(self, gates: GateList) -> float:

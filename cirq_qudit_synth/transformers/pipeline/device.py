@@ -30,6 +30,7 @@ from cirq_qudit_synth.synthesis.states.collapse import state_list
 from cirq_qudit_synth.synthesis.unitaries.shannon import shannon_cost
 from cirq_qudit_synth.transformers.pipeline.job import Job
 from cirq_qudit_synth.transformers.pipeline.lowering import lowered
+from cirq_qudit_synth.transformers.pipeline.pulses import with_fewest_pulses
 
 # Up to this size generic constructions always compete with one that found structure.
 _TRY_EVERYTHING = 36
@@ -116,7 +117,10 @@ def place_all(job: Job) -> None:
     if job.rival is not None:
         device = _device(job)
         lists = [job.rival, device.placed(job.gates, _with_shared_tags)]
-        job.gates = device.best(lists, job.rival.count)
+        if device.costs is None:
+            job.gates = with_fewest_pulses(job, lists)
+        else:
+            job.gates = device.best(lists, job.rival.count)
         job.rival = None
 
 
@@ -180,6 +184,10 @@ def _best_way(job: Job, block: Block, device: Device, wires: Wires) -> GateList:
     settings, width, dims = job.forms.settings, len(block.dims), device.dims
     idle = wires[width + len(job.ancillas) :]
     first = job.forms.gates(block, tuple(dims[wire] for wire in idle))
+    if block.action is not None:
+        # The closed form of CINC has gates around it that would cost pulses.
+        first = first.blank()
+        first.append((0, 1), block.action)
     ways = [placed(first)]
     if settings.level and width > 2:
         cancelled = cancel_steps(first, settings.tolerance)
