@@ -127,6 +127,37 @@ def _many_gates() -> str:
     )
 
 
+def _small_jobs() -> str:
+    a, b, c = cirq.LineQid.range(3, dimension=3)
+    atom = cirq.LineQid(0, dimension=8)
+    spread = cqs.UnitaryGate(unitary_group.rvs(8, random_state=0), [8]).on(atom)
+    haar = cqs.UnitaryGate(unitary_group.rvs(9, random_state=0), (3, 3)).on(a, b)
+    ghz = [cqs.FourierGate(3).on(a), cqs.CSumGate(3).on(a, b), cqs.CSumGate(3).on(b, c)]
+    jobs = [
+        ("A state of rubidium-87", [spread], "rubidium-87", [0]),
+        ("CSUM", [cqs.CSumGate(3).on(a, b)], "line", None),
+        ("CINC", [cqs.CIncGate(3).on(a, b)], "line", None),
+        ("Swap", [cqs.SwapGate(3).on(a, b)], "line", None),
+        ("GHZ state of three qutrits", ghz, "line", [0]),
+        ("Two Haar qutrits", [haar], "line", None),
+    ]
+    rows = []
+    for name, operations, graph, levels in jobs:
+        circuit, counts = cirq.Circuit(operations), []
+        for drive in ({"virtual_z": True}, {}, {"xy_only": True}):
+            target = cqs.Target("cz", graph, **drive)
+            result = cqs.transpile(circuit, target=target, input_levels=levels)
+            _checked(result, target, circuit.unitary()[:, 0] if levels else circuit)
+            counts.append(len(cqs.pulse_table(result)))
+        rows.append([name, cqs.summarize(result).entangling, *counts])
+    return (
+        "## Pulses of small jobs\n\n"
+        "At level 2, with CZ as the entangler. Qutrits have a line graph, and the states start "
+        "from `input_levels=[0]`.\n\n"
+        + table(["Job", "CZ", "Virtual Z", "Any phase", "`xy_only`"], rows)
+    )
+
+
 def _states_on_a_line() -> str:
     rows = []
     for count in range(3, 8):
@@ -144,7 +175,7 @@ def _states_on_a_line() -> str:
 
 
 def report() -> str:
-    return "\n\n".join([_against_mqt(), _many_gates(), _states_on_a_line()])
+    return "\n\n".join([_small_jobs(), _against_mqt(), _many_gates(), _states_on_a_line()])
 
 
 if __name__ == "__main__":

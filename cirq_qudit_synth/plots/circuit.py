@@ -125,7 +125,7 @@ class _Drawing:
             centre = x + column.width / 2
             for symbols in column.operations:
                 heights = [top + symbol.wire for symbol in symbols]
-                if len(symbols) > 1:
+                if len(symbols) > 1 and symbols[0].kind != "barrier":
                     self._line([centre] * 2, [min(heights), max(heights)], INK)
                 for symbol, y in zip(symbols, heights):
                     self._symbol(symbol, centre, y)
@@ -134,6 +134,9 @@ class _Drawing:
     def _symbol(self, symbol: Symbol, x: float, y: float) -> None:
         from matplotlib.patches import FancyBboxPatch
 
+        if symbol.kind == "barrier":
+            self._line([x, x], [y - 0.5, y + 0.5], GREY, "--")
+            return
         fill, outline, text_color = _COLORS[symbol.kind]
         is_control = symbol.kind == "control"
         height = min(symbol.width, 0.42) if is_control else GATE_HEIGHT
@@ -151,8 +154,8 @@ class _Drawing:
         if symbol.text:
             self._text(x, y, symbol.text, text_color, ha="center")
 
-    def _line(self, xs: list[float], ys: list[float], color: str) -> None:
-        self._ax.plot(xs, ys, color=color, linewidth=0.033 * self._points, zorder=1)
+    def _line(self, xs: list[float], ys: list[float], color: str, style: str = "-") -> None:
+        self._ax.plot(xs, ys, style, color=color, linewidth=0.033 * self._points, zorder=1)
 
     def _text(self, x: float, y: float, text: str, color: str, **options: Any) -> None:
         font: dict[str, Any] = {"family": "DejaVu Sans Mono", "size": FONT_HEIGHT * self._points}

@@ -7,7 +7,9 @@ from typing import Literal, NamedTuple
 
 import cirq
 import numpy as np
+import sympy
 
+from cirq_qudit_synth.gates.operations.classification import is_barrier, own_gate
 from cirq_qudit_synth.gates.parameters import angle_text, short_text
 from cirq_qudit_synth.plots.style import printable
 
@@ -23,11 +25,13 @@ class Symbol(NamedTuple):
 
     wire: int
     text: str
-    kind: Literal["gate", "control", "non-unitary"]
+    kind: Literal["gate", "control", "non-unitary", "barrier"]
 
     @property
     def width(self) -> float:
         """The width of its box, or of its control mark."""
+        if self.kind == "barrier":
+            return 0.1
         if self.kind == "control":
             return max(0.42, text_width(self.text) + 0.2) if self.text else 0.22
         return max(GATE_HEIGHT, text_width(self.text) + 0.24)
@@ -97,6 +101,11 @@ def _place(symbols: list[Symbol], spans: list[tuple[set[int], Column]]) -> None:
 
 def _symbols(operation: cirq.Operation, wires: list[int]) -> list[Symbol]:
     bare = operation.without_classical_controls().untagged
+    if is_barrier(own_gate(bare)):
+        return [Symbol(wire, "", "barrier") for wire in wires]
+    if isinstance(bare.gate, cirq.WaitGate):
+        text = printable(f"Wait({bare.gate.duration})")
+        return [Symbol(wire, text, "non-unitary") for wire in wires]
     is_unitary = cirq.has_unitary(bare) or cirq.is_parameterized(bare)
     texts = _texts(bare)
     if conditions := sorted(map(str, operation.classical_controls)):
@@ -141,8 +150,17 @@ def _texts(operation: cirq.Operation) -> list[str]:
 def _phase_notes(operations: list[cirq.Operation]) -> list[str]:
     """Operations on no qudit are global phases, which have no wire to stand on."""
     known = [cirq.unitary(op).item() for op in operations if cirq.has_unitary(op)]
-    notes = [printable(op) for op in operations if not cirq.has_unitary(op)][:3]
+    notes = [_symbolic_phase_note(op) for op in operations if not cirq.has_unitary(op)][:3]
     return [f"global phase {angle_text(np.angle(np.prod(known)), 3)}", *notes] if known else notes
+
+
+def _symbolic_phase_note(operation: cirq.Operation) -> str:
+    factor = getattr(operation.gate, "coefficient", None)
+    if isinstance(factor, sympy.exp):
+        angle = sympy.expand_mul(factor.args[0] / sympy.I)
+        if not angle.has(sympy.I):
+            return printable(f"global phase {angle_text(angle, 3)}", 60)
+    return printable(operation)
 
 
 def _folded(columns: list[Column], fold: int | None) -> list[list[Column]]:

@@ -107,7 +107,7 @@ def _draw_group(ax: Axes, rows: list[dict[str, Any]], name: str, fill: str) -> N
 def _write_labels(ax: Axes, rows: list[dict[str, Any]]) -> None:
     """Writes in the boxes that are wide enough."""
     left, right = ax.get_xlim()
-    character = 0.62 * _FONT_SIZE / 72 * ax.figure.dpi * (right - left) / ax.bbox.width
+    character = 0.56 * _FONT_SIZE / 72 * ax.figure.dpi * (right - left) / ax.bbox.width
     for row in rows:
         is_pulse = row["kind"] == "pulse"
         text = angle_text(row["angle"], 2) if is_pulse else row["gate"] or row["key"] or ""

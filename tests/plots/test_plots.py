@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import sympy
 
-from cirq_qudit_synth import Target
+from cirq_qudit_synth import Barrier, Target
 from cirq_qudit_synth.devices import schedule
 from cirq_qudit_synth.files import save
 from cirq_qudit_synth.gates import CIncGate, CSumGate, FourierGate, GivensGate, IncGate
@@ -111,6 +111,13 @@ def test_notes_tell_what_is_not_drawn():
     shown = texts(plot_circuit(circuit, max_operations=2))
     assert shown == [str(A), "X+1", "X+1", "global phase π/2, first 2 of 5 operations"]
     assert texts(plot_circuit(cirq.Circuit())) == ["no qudits"]
+
+
+def test_barriers_waits_and_symbolic_phases():
+    phase = cirq.global_phase_operation(sympy.exp(-1.0 * sympy.I * THETA))
+    ax = plot_circuit(cirq.Circuit(Barrier((3, 3)).on(A, B), cirq.wait(A, nanos=40), phase))
+    assert texts(ax)[2:] == ["Wait(40 ns)", "global phase -theta"]
+    assert [line.get_linestyle() for line in ax.lines].count("--") == 2
 
 
 def test_qudit_order():
