@@ -86,9 +86,10 @@ def test_a_cinc_leaves_no_phases_to_pay(entangler, most):
     assert len(pulses_of(compiled(circuit, target, optimization_level=1))) <= most
 
 
-def test_ghz_from_the_ground_state():
+@pytest.mark.parametrize("virtual_z", [True, False])
+def test_ghz_from_the_ground_state(virtual_z):
     circuit = cirq.Circuit(cqs.FourierGate(3)(a), cqs.CSumGate(3)(a, b), cqs.CSumGate(3)(b, c))
-    assert len(pulses_of(compiled(circuit, cqs.Target("cz", "line", True), [0]))) <= 12
+    assert len(pulses_of(compiled(circuit, cqs.Target("cz", "line", virtual_z), [0]))) <= 12
 
 
 @pytest.mark.parametrize(("drive", "each"), [("virtual", 4), ("plain", 4), ("xy", 8)])

@@ -3,6 +3,7 @@
 A stretch is a wire's slots between two entries that do not commute with its diagonal gates.
 Within a stretch the diagonal that a gate leaves, its frame, only shifts the phases of later pulses.
 It is paid once: as a virtual Z gate at the end, or else by one gate of the stretch, its payer.
+A stretch that starts in a known level need not pay at all.
 
 An entangler that treats several levels alike, as CINC does all but one of its control's, commutes
 with every gate on those. That part of a gate is not driven but multiplied into the next one.
@@ -84,13 +85,21 @@ class Planner:
     def _planned(self, slots: Slots, carries: Array, hands_on: Array) -> PulseTrains:
         """`carries` marks the slots that pass on their frame, and `hands_on` their blocks."""
         slots = slots.only(np.arange(len(carries)))
-        is_loose = carries | self.virtual_z
+        origins = self._origins(slots, hands_on)
+        is_free = origins >= 0
+        carries = np.where(is_free, slots.passes_phases, carries)
+        is_loose = carries | is_free | self.virtual_z
         trains = self._loose(slots, is_loose, hands_on)
         before, after = _running_products(diagonal_of(trains.rest), carries)
-        after[carries] = 1
+        if is_free.any():
+            # The last frame goes back through the stretch, and on one level it is a global phase.
+            last = after[np.flatnonzero(~carries)[_runs(carries)]][is_free]
+            before[is_free] *= last.conj()
+            after[is_free] = np.take_along_axis(last, origins[is_free, None], axis=1)
         if self.virtual_z and slots.supports is not None:
             reached = driven(trains, slots.supports, self.tolerance)[1]
-            after = np.where(carries[:, None], 1, levelled(after, reached, self.tolerance))
+            after = levelled(after, reached, self.tolerance)
+        after[carries] = 1
         trains = trains.shifted(np.angle(before))._replace(rest=diagonal_matrix(after))
         if is_loose.all():
             return trains
@@ -102,6 +111,14 @@ class Planner:
         return joined(
             [(np.flatnonzero(is_loose), trains.only(is_loose)), (np.flatnonzero(~is_loose), paid)]
         )
+
+    def _origins(self, slots: Slots, hands_on: Array) -> Array:
+        """For each slot, the level in which its stretch is known to start, or -1."""
+        if slots.supports is None or self.xy_only:
+            return np.full(len(hands_on), -1)
+        held = occupied(slots.supports, self.tolerance)
+        levels = np.where((held.sum(axis=1) == 1) & ~np.roll(hands_on, 1), held.argmax(axis=1), -1)
+        return levels[np.arange(len(levels)) - _places_in_runs(slots.passes_phases)]
 
     def _loose(self, slots: Slots, is_loose: Array, hands_on: Array) -> PulseTrains:
         """Pulses that leave a diagonal. What a slot hands on is written into the next one."""
