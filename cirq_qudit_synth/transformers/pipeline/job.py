@@ -38,6 +38,7 @@ class Job:
         columns: What the first columns of `gates` must be, if only those matter.
         coupling: Which entanglers may stand on which wires.
         rival: An equal list for a device, which is taken if `gates` turns out dearer.
+        runnable: The input's steps, if the device can run them as they are.
     """
 
     def __init__(
@@ -65,6 +66,7 @@ class Job:
         self.steps: list[Step] = []
         self.gates = GateList(self.dims)
         self.rival: GateList | None = None
+        self.runnable: list[Step] | None = None
         self.columns: Array | None = None
         self.coupling = Coupling()
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import cirq
 import sympy
@@ -20,12 +20,23 @@ from cirq_qudit_synth.ir.gate_list import (
     VariablePhases,
     tagged,
 )
+from cirq_qudit_synth.ir.steps import Step
+from cirq_qudit_synth.linalg.arrays import Wires
 from cirq_qudit_synth.passes.pulses.driving import Drive, pulse_cost, pulsed
 from cirq_qudit_synth.passes.pulses.level_graph import LevelGraph
 from cirq_qudit_synth.passes.pulses.ties import with_fewest_entanglers
 from cirq_qudit_synth.transformers.pipeline.job import Job
 
 _KEEPING_LEVELS = (cirq.MeasurementGate, cirq.WaitGate, cirq.IdentityGate, CPhaseGate, DiagonalGate)
+
+
+def note_runnable_input(job: Job) -> None:
+    """Remembers an input that is all native, since its pulses may be fewer than merging leaves."""
+    steps = job.steps
+    if any(isinstance(_gate_of(step), GivensGate) for step in steps) and all(
+        step.block.label is not None and job.options.allows(job.operation(step)) for step in steps
+    ):
+        job.runnable = list(steps)
 
 
 def make_pulses(job: Job) -> None:
@@ -36,6 +47,9 @@ def make_pulses(job: Job) -> None:
     if drive.input_levels:
         gates = gates.with_entries([(w, _as_pulse(job, action)) for w, action in gates], 0.0)
     job.gates = pulsed(gates, drive, _tolerance(job, gates))
+    if job.runnable is not None and not job.input_levels and _is_leaner(job, job.runnable):
+        kept: list[Entry] = [(step.wires, Kept(job.operation(step))) for step in job.runnable]
+        job.gates = GateList(job.dims).with_entries(kept, 0.0)
     job.options.settings.check_size(len(job.gates), "The circuit of pulses")
 
 
@@ -45,6 +59,29 @@ def with_fewest_pulses(job: Job, candidates: Sequence[GateList]) -> GateList:
     if len(lists) == 1 or (drive := _drive(job)) is None:
         return lists[0]
     return min(lists, key=lambda gates: pulse_cost(gates, drive, _tolerance(job, gates)))
+
+
+def _gate_of(step: Step) -> cirq.Gate | None:
+    return None if step.block.label is None else own_gate(step.block.label)
+
+
+def _is_leaner(job: Job, steps: list[Step]) -> bool:
+    """Whether some steps have no more entanglers than the job's gates, and cheaper pulses."""
+    target = job.options.target
+    assert target is not None
+    graphs = [target._level_graph(qudit) for qudit in job.wiring.qudits]
+
+    def price(operations: Iterable[tuple[Wires, object]]) -> tuple[int, float]:
+        pairs, weights = 0, []
+        for wires, gate in operations:
+            gate = own_gate(gate.label) if isinstance(gate, Kept) else gate
+            pairs += len(wires) == 2
+            if isinstance(gate, Pulse | GivensGate) and (graph := graphs[wires[0]]):
+                weights.append(graph.costs()[gate.j, gate.k])
+        return pairs, math.fsum(weights)
+
+    given, made = price((step.wires, _gate_of(step)) for step in steps), price(job.gates)
+    return given[0] <= made[0] and given[1] < made[1]
 
 
 def _drive(job: Job) -> Drive | None:
