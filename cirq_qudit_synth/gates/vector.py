@@ -16,10 +16,9 @@ from cirq_qudit_synth.ir.factors import Dense, Factor, Lowered
 from cirq_qudit_synth.ir.gate_list import GateList
 from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, read_only
 from cirq_qudit_synth.linalg.elementary import collapsing_vector, householder, normalized
-from cirq_qudit_synth.linalg.isometry_parts import independent_parts
 from cirq_qudit_synth.linalg.validation import as_dims, as_level, as_state, as_vector
+from cirq_qudit_synth.passes.columns import Preparer
 from cirq_qudit_synth.synthesis.settings import Settings
-from cirq_qudit_synth.synthesis.states.collapse import state_list
 from cirq_qudit_synth.synthesis.states.isometries import reflection_factor
 
 
@@ -82,13 +81,13 @@ class StatePreparationGate(_VectorGate):
         self._vector = as_state(vector, self._shape)
 
     @cached_property
-    def _parts(self) -> list[tuple[Wires, GateList]]:
-        settings = Settings()
-        parts = independent_parts(self._vector[:, None], self._shape, settings.tolerance)
-        return [(part, state_list(column[:, 0], dims, settings)) for part, dims, column in parts]
+    def _gates(self) -> GateList:
+        """The circuit of level 1, which defines the other columns."""
+        wires = tuple(range(len(self._shape)))
+        return Preparer(self._shape, Settings()).columns(self._vector[:, None], wires)
 
     def _factors_(self, wires: Wires) -> Sequence[Factor]:
-        return [Lowered(tuple(wires[i] for i in part), gates) for part, gates in self._parts]
+        return [Lowered(wires, self._gates)]
 
     def _symbols(self, precision: int | None) -> Sequence[str]:
         return numbered("Prep", len(self._shape))

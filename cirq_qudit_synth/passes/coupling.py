@@ -1,15 +1,34 @@
 """Which entanglers may stand on which wires."""
 
+import networkx as nx
+
 from cirq_qudit_synth.ir.gate_list import GateList
 from cirq_qudit_synth.linalg.arrays import Dims, Wires
 from cirq_qudit_synth.synthesis.numerical.ansatz import Link, cinc_links
 
 
 class Coupling:
-    """CINC between any two wires. A device overrides both methods.
+    """CINC between any two wires. A device overrides every method, and has a `graph`.
 
-    Both speak of a block on some `wires` of a circuit, and number its wires from zero.
+    A block on some `wires` of a circuit numbers its wires from zero.
     """
+
+    graph: nx.Graph | None
+
+    def __init__(self) -> None:
+        self.graph = None
+
+    def restricted(self, wires: Wires) -> "Coupling":
+        """The coupling of a block."""
+        return self
+
+    def is_connected(self) -> bool:
+        """Whether every wire can reach every other."""
+        return True
+
+    def placed(self, gates: GateList) -> GateList:
+        """An equal list of allowed entanglers."""
+        return gates
 
     def links(self, wires: Wires, dims: Dims) -> tuple[Link, ...]:
         """The entanglers that a fit cycles through; none if the block cannot be fitted."""

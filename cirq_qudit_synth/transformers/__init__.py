@@ -18,7 +18,11 @@ from cirq_qudit_synth.transformers.passes import (
     merge_one_qudit_gates,
     resynthesize_runs,
 )
-from cirq_qudit_synth.transformers.preparation import synthesize_isometry, synthesize_state
+from cirq_qudit_synth.transformers.preparation import (
+    synthesize_isometry,
+    synthesize_mps,
+    synthesize_state,
+)
 from cirq_qudit_synth.transformers.routing import RoutedCircuit, route
 from cirq_qudit_synth.transformers.synthesize import synthesize_unitary
 from cirq_qudit_synth.transformers.transpilation import decompose_operation, transpile
@@ -42,6 +46,7 @@ __all__ = [
     "resynthesize_runs",
     "route",
     "synthesize_isometry",
+    "synthesize_mps",
     "synthesize_state",
     "synthesize_unitary",
     "transpile",

@@ -22,15 +22,13 @@ _EQUATIONS_PER_JOB = 1400
 _EQUATIONS_IN_A_MINUTE = 2500
 
 
-def largest_fitted_size(settings: Settings | int) -> int:
+def largest_fitted_size(settings: Settings) -> int:
     """The size of the largest unitary that is fitted. Levels 0 and 1 fit nothing."""
-    if isinstance(settings, int):
-        settings = Settings(level=settings)
     own = {2: 16, 3: 36}.get(settings.level, 0)
     return own if not own or settings.max_fit_size is None else settings.max_fit_size
 
 
-def is_fittable(dims: Dims, columns: int, settings: Settings | int) -> bool:
+def is_fittable(dims: Dims, columns: int, settings: Settings) -> bool:
     """Whether this many columns are fitted: no more equations than the largest unitary has."""
     size, largest = math.prod(dims), largest_fitted_size(settings)
     return len(dims) > 1 and (

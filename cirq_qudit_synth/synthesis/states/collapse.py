@@ -27,23 +27,28 @@ def state_cost(dims: Dims) -> int:
     return sum(math.prod(sorted(dims)[:wire]) - 1 for wire in range(len(dims)))
 
 
-def state_list(state: Array, dims: Dims, settings: Settings, path: Wires = ()) -> GateList:
+def state_list(
+    state: Array, dims: Dims, settings: Settings, path: Wires = (), limit: float = math.inf
+) -> GateList | None:
     """A circuit that takes |0…0⟩ to a normalised state. Zero amplitudes cost nothing.
 
-    With a `path` through all wires, every CINC joins two neighbours on it.
+    With a `path` through all wires, every CINC joins two neighbours on it. The work stops, and
+    gives None, once it has taken more than `limit` CINC.
     """
     order = path or sorted(range(len(dims)), key=dims.__getitem__)
     amplitudes = state.reshape(dims).transpose(order).flatten()
     negligible = max(settings.tolerance / math.sqrt(state.size), 1e-15)
     with settings.progress_bar("Preparing the state", state.size, "amplitude") as bar:
-        collapse = _Collapse(
-            amplitudes, tuple(dims[wire] for wire in order), negligible, bar.update
-        )
+        shape = tuple(dims[wire] for wire in order)
+        # One term for each wire has no control.
+        collapse = _Collapse(amplitudes, shape, negligible, bar.update, limit + len(dims))
         if path:
             collapse.clear_by_neighbours(0, 0)
             collapse.apply_term(0, 0, None)
         else:
             collapse.clear(0, 0, None)
+    if collapse.is_too_long():
+        return None
     gates = GateList(dims)
     gates.phase = float(np.angle(amplitudes[0]))
     for control, target, basis in reversed(collapse.terms):
@@ -61,17 +66,26 @@ class _Collapse:
     """
 
     def __init__(
-        self, amplitudes: Array, dims: Dims, negligible: float, report: Callable[[int], object]
+        self,
+        amplitudes: Array,
+        dims: Dims,
+        negligible: float,
+        report: Callable[[int], object],
+        most_terms: float,
     ) -> None:
-        self.amplitudes, self.dims = amplitudes, dims
+        self.amplitudes, self.dims, self.most_terms = amplitudes, dims, most_terms
         self.negligible, self.report = negligible, report
         self.strides = [math.prod(dims[wire + 1 :]) for wire in range(len(dims))]
         self.terms: list[tuple[_Control, int, Array]] = []
 
+    def is_too_long(self) -> bool:
+        return len(self.terms) > self.most_terms
+
     def clear(self, wire: int, start: int, control: _Control) -> None:
         """Collapses the amplitudes that share the digits before `wire` onto the first of them."""
         size = self.dims[wire] * self.strides[wire]
-        if np.abs(self.amplitudes[start + 1 : start + size]).max() <= self.negligible:
+        block = self.amplitudes[start : start + size]
+        if self.is_too_long() or np.abs(block[1:]).max() <= self.negligible:
             self.report(size)
         elif size <= _WINDOW or wire == len(self.dims) - 1:
             self._clear_window(wire, start, control)
@@ -99,7 +113,7 @@ class _Collapse:
         """
         size, stride, below = self.dims[wire] * self.strides[wire], self.strides[wire], wire + 1
         block = self.amplitudes[start : start + size].reshape(-1, stride)
-        if np.abs(block[:, 1:]).max(initial=0) <= self.negligible:
+        if self.is_too_long() or np.abs(block[:, 1:]).max(initial=0) <= self.negligible:
             self.report(size)
             return
         if not start:
@@ -163,7 +177,7 @@ class _Collapse:
         elif control is None:
             basis = _frame(local / math.sqrt(np.vdot(local, local).real))
         else:
-            basis = _stepping_basis(local)
+            basis = stepping_basis(local)
         self.terms.append((control, target, basis))
         return dagger(basis) if control is None else basis @ increment(dimension) @ dagger(basis)
 
@@ -197,7 +211,7 @@ def _directions(dimension: int) -> Array:
     return np.stack([np.full(dimension, dimension**-0.5), w, np.roll(w, 1)], axis=1)
 
 
-def _stepping_basis(local: Array) -> Array:
+def stepping_basis(local: Array) -> Array:
     """A W for which W INC W† takes `local` to a multiple of |0⟩.
 
     With `local` along a|0⟩ + b|τ⟩, the vector x = √p u + √(1-p) w has ⟨x|INC|x⟩ = a. W takes INC·x

@@ -1,183 +1,168 @@
-"""Circuits that take the first m basis states to given columns, in O(m·N) CINC."""
+"""Which constructions are tried on a state or an isometry, and the cheapest closed form."""
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from cirq_qudit_synth.ir.factors import Conjugated, Controlled, Factor, Lowered, Phases
-from cirq_qudit_synth.ir.gate_list import GateList, cheapest
+from cirq_qudit_synth.ir.factors import Factor
+from cirq_qudit_synth.ir.gate_list import GateList
 from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires
-from cirq_qudit_synth.linalg.elementary import collapsing_vector, normalized
-from cirq_qudit_synth.linalg.factorizations import complete_isometry
-from cirq_qudit_synth.linalg.isometry_parts import independent_parts, input_wires
-from cirq_qudit_synth.synthesis.lower_bound import parameter_bound
-from cirq_qudit_synth.synthesis.lowering import factor_list, unitary_lists
-from cirq_qudit_synth.synthesis.numerical.batches import largest_fitted_size
+from cirq_qudit_synth.linalg.elementary import normalized
+from cirq_qudit_synth.linalg.matrix_product import (
+    contracted,
+    dense_tensors,
+    has_full_bonds,
+    sparse_tensors,
+    truncated,
+)
+from cirq_qudit_synth.linalg.sparse_states import SparseState, largest_places
+from cirq_qudit_synth.synthesis.clifford.stabilizer_states import stabilizer_state_factors
+from cirq_qudit_synth.synthesis.lowering import factor_list
 from cirq_qudit_synth.synthesis.settings import Settings
+from cirq_qudit_synth.synthesis.states.chains import chain_way
 from cirq_qudit_synth.synthesis.states.collapse import state_cost, state_list
-from cirq_qudit_synth.synthesis.structure.swaps import sum_factor
-from cirq_qudit_synth.synthesis.unitaries.layers import controlled_diagonal_cost
-from cirq_qudit_synth.synthesis.unitaries.shannon import interleave, shannon_cost, split_top_wire
+from cirq_qudit_synth.synthesis.states.costs import isometry_cost
+from cirq_qudit_synth.synthesis.states.dense import isometry_ways, reflection, schmidt_way
+from cirq_qudit_synth.synthesis.states.pairs import pair_list
+from cirq_qudit_synth.synthesis.states.sparse import sparse_way
+from cirq_qudit_synth.synthesis.states.ways import Piece, Solve, Way, best_of, distinct
 
-# Up to this size every construction is built, since formulas cannot foresee structure.
-_TRY_EVERYTHING = 64
-# Up to this size it is affordable to simulate a state's circuit on the other columns.
-_SIMULATE = 2200
-
-
-class _Way(NamedTuple):
-    """A construction, and about how many CINC it leaves of generic input at some level."""
-
-    cost: int
-    build: Callable[[Array, Dims, Settings], GateList]
-
-
-def isometry_cost(dims: Dims, columns: int, level: int = 1) -> int:
-    """About how many CINC a generic isometry takes."""
-    if columns == 1:
-        return state_cost(dims)
-    return min(way.cost for way in _ways(dims, columns, level))
+# Wider bonds cost more than merging the amplitudes of any table that fits in memory.
+_WIDEST = 64
+_LARGEST_DENSE = 2**40
 
 
 def isometry_list(columns: Array, dims: Dims, settings: Settings) -> GateList:
-    """A circuit that takes |j⟩ to column j."""
-    size, count = columns.shape
-    if count == 1:
-        direct = state_list(columns[:, 0], dims, settings)
-        way = _schmidt_way(columns, dims, settings) if settings.level and direct.count else None
-        # At a low Schmidt rank the halves often cost less than their formula says.
-        if way is None or way.cost >= min(2 * direct.count, state_cost(dims)):
-            return direct
-        return cheapest([direct, way.build(columns, dims, settings)])
-    ways = _ways(dims, count, 1)
-    least = min(way.cost for way in ways)
-    return cheapest(
-        way.build(columns, dims, settings)
-        for way in ways
-        if size <= _TRY_EVERYTHING or way.cost <= 1.25 * least
-    )
+    """The cheapest closed form that takes |j⟩ to column j."""
+    return closed_forms([Piece(tuple(range(len(dims))), dims, columns)], settings)[0]
 
 
-def fittable_rival(
-    columns: Array, dims: Dims, settings: Settings, to_beat: int
-) -> tuple[GateList, int] | None:
-    """A closed form that this level's fits should bring below `to_beat`, and its expected count.
-
-    Fits shorten dense blocks and nothing else, so the cheapest closed form may not end cheapest.
-    """
-    if columns.shape[1] == 1:
-        way = _schmidt_way(columns, dims, settings)
-    else:
-        way = min(_ways(dims, columns.shape[1], settings.level), key=lambda way: way.cost)
-    if way is None or way.cost >= to_beat:
-        return None
-    return way.build(columns, dims, settings), way.cost
-
-
-def _unitary_cost(dims: Dims, level: int) -> int:
-    """The Shannon count, with the largest blocks that the level fits at their lower bound."""
-    ordered = tuple(sorted(dims))
-    for upper in range(len(dims)):
-        block = ordered[upper:]
-        if math.prod(block) <= largest_fitted_size(level):
-            saving = shannon_cost(block) - parameter_bound(block, math.prod(block))
-            return shannon_cost(dims) - math.prod(ordered[:upper]) ** 2 * saving
-    return shannon_cost(dims)
-
-
-def _ways(dims: Dims, columns: int, level: int) -> list[_Way]:
-    whole = _Way(_unitary_cost(dims, level), _as_unitary)
-    if len(dims) == 1 or columns == math.prod(dims):
-        return [whole]
-    levels, lower = dims[0], dims[1:]
-    used = -(-columns // math.prod(lower))
-    layers = 2 * sum(range(levels - used, levels)) + used - 1
-    layer = _unitary_cost(lower, level) + controlled_diagonal_cost(lower)
-    first = isometry_cost(lower, min(columns, math.prod(lower)), level)
-    reflections = (2 * columns - 1) * state_cost(dims) + (columns - 1) * len(dims) ** 2
-    return [_Way(reflections, _by_reflections), _Way(layers * layer + first, _by_layers), whole]
-
-
-def _schmidt_way(state: Array, dims: Dims, settings: Settings) -> _Way | None:
-    """Σ s_j|j⟩ on the first half, a copy of j on the second, and an isometry on each."""
-    if len(dims) < 3:
-        return None
-    cut = len(dims) // 2
-    halves = dims[:cut], dims[cut:]
-    left, values, right = np.linalg.svd(
-        state.reshape(math.prod(halves[0]), -1), full_matrices=False
-    )
-    tails = np.sqrt(np.cumsum(values[::-1] ** 2))
-    rank = int(np.count_nonzero(tails > settings.tolerance))
-    sources, targets = (input_wires(half, rank) for half in halves)
-    shape = tuple(dims[wire] for wire in sources)
-    if shape != tuple(dims[cut + wire] for wire in targets):
-        return None
-
-    def build(_: Array, dims: Dims, settings: Settings) -> GateList:
-        weights = np.pad(normalized(values[:rank]), (0, math.prod(shape) - rank))
-        factors: list[Factor] = (
-            [Lowered(sources, state_list(weights, shape, settings))] if shape else []
+def closed_forms(pieces: Sequence[Piece], settings: Settings) -> list[GateList]:
+    """The `Solve` that makes no numerical search."""
+    settings = replace(settings, level=min(settings.level, 1), max_infidelity=0.0)
+    lists: dict[int, GateList] = {}
+    for places in distinct(pieces):
+        piece = pieces[places[0]]
+        ways = column_ways(piece.columns, piece.dims, settings)
+        lists.update(
+            dict.fromkeys(places, best_of(ways, closed_forms, settings.price, piece.trimmed))
         )
-        factors += map(sum_factor, sources, (cut + wire for wire in targets), shape)
-        for wires, half, columns in zip(
-            (range(cut), range(cut, len(dims))), halves, (left, right.T)
-        ):
-            factors.append(Lowered(tuple(wires), isometry_list(columns[:, :rank], half, settings)))
-        return factor_list(factors, dims, settings)
-
-    cost = sum(isometry_cost(half, rank, settings.level) for half in halves)
-    return _Way(state_cost(shape) + sum(shape) - len(shape) + cost, build)
-
-
-def _as_unitary(columns: Array, dims: Dims, settings: Settings) -> GateList:
-    return unitary_lists(complete_isometry(columns)[None], dims, settings)[0]
-
-
-def _by_layers(columns: Array, dims: Dims, settings: Settings) -> GateList:
-    """One Shannon level that leaves out the layers of the block columns never reached."""
-    size, count = math.prod(dims[1:]), columns.shape[1]
-    tolerance = settings.tolerance if settings.level else None
-    (children,), (links,) = split_top_wire(
-        complete_isometry(columns)[None], dims, tolerance, -(-count // size)
-    )
-    settings = settings.shared_by(len(children))
-    first = isometry_list(children[0][:, :count], dims[1:], settings)
-    return interleave(dims, [first, *unitary_lists(children[1:], dims[1:], settings)], links)
-
-
-def _by_reflections(columns: Array, dims: Dims, settings: Settings) -> GateList:
-    """Householder QR, each reflection a sign between a state's inverse preparation and itself."""
-    size, count = columns.shape
-    wires = tuple(range(len(dims)))
-    settings = settings.shared_by(count)
-    factors: list[Factor] = []
-    if size <= _SIMULATE:
-        first = state_list(columns[:, 0], dims, settings)
-        factors.append(Lowered(wires, first))
-        columns = first.inverse().apply(columns)
-    for level in range(count):
-        if np.linalg.norm(columns[level + 1 :, level]) > settings.tolerance:
-            remaining = np.where(np.arange(size) < level, 0, columns[:, level])
-            normal = normalized(collapsing_vector(remaining, level))
-            columns = columns - 2 * np.outer(normal, normal.conj() @ columns)
-            factors.append(reflection_factor(normal, dims, wires, np.array(np.pi), settings))
-    # The phases that are left come first, while the wires above the inputs still hold zero.
-    inputs = input_wires(dims, count)
-    angles = np.zeros([dims[wire] for wire in inputs])
-    angles.flat[:count] = np.angle(columns.diagonal())
-    return factor_list([Phases(inputs, angles), *reversed(factors)], dims, settings)
+    return [lists[place] for place in range(len(pieces))]
 
 
 def reflection_factor(
     state: Array, dims: Dims, wires: Wires, angle: Array, settings: Settings
 ) -> Factor:
-    """The phase e^{i·angle} on one normalised state, and the identity on all orthogonal to it."""
-    collapse: list[Factor] = [
-        Lowered(tuple(wires[i] for i in part), isometry_list(column, part_dims, settings).inverse())
-        for part, part_dims, column in independent_parts(state[:, None], dims, settings.tolerance)
+    """The phase e^{i·angle} on one normalised state, in closed form."""
+    return reflection(state, dims, wires, angle, closed_forms, settings)
+
+
+def column_ways(columns: Array, dims: Dims, settings: Settings, path: Wires = ()) -> list[Way]:
+    """The constructions for dense columns; above level 1, those that leave something to fit.
+
+    A `path` is another order of the wires, in which a device couples neighbours.
+    """
+    size, count = columns.shape
+    if count == 1:
+        exact = replace(settings, max_infidelity=0.0)
+        states = [columns[:, 0], *_simpler_states(columns[:, 0], dims, settings, path)]
+        return [way for state in states for way in _state_ways(state, dims, exact, path) if way]
+    ways = isometry_ways(columns, dims, settings)
+    if settings.level and len(dims) > 2 and count < size:
+        tensors = dense_tensors(columns, dims, settings.tolerance)
+        ways += filter(None, [chain_way(tensors, dims, tuple(range(len(dims))), settings)])
+    is_pair = settings.level == 1 and len(dims) == 2 and count <= dims[1]
+    if is_pair and (pair := pair_list(columns, dims, settings)) is not None:
+        return [Way(0, 0, lambda *_: pair), *(way._replace(floor=2) for way in ways)]
+    return ways
+
+
+def tensor_ways(tensors: Sequence[Array], dims: Dims, settings: Settings) -> list[Way]:
+    """The constructions for a state in left-canonical form."""
+    whole = _as_vector(partial(contracted, np.ones((1, 1)), tensors), dims, settings)
+    return [
+        way for way in (*_chains(tensors, dims, tuple(range(len(dims))), settings), whole) if way
     ]
-    at_zero = tuple((wire, (0,)) for wire in sorted(wires))
-    return Conjugated(collapse, [Controlled([at_zero], [Phases((), angle)])])
+
+
+def sparse_ways(state: SparseState, dims: Dims, settings: Settings, path: Wires = ()) -> list[Way]:
+    """The constructions for a table of amplitudes."""
+    digits, amplitudes = state
+    exact = replace(settings, max_infidelity=0.0)
+    ways = [sparse_way(state, dims, exact), _as_vector(partial(state.column, dims), dims, settings)]
+    if len(kept := largest_places(amplitudes, settings.max_infidelity)) < len(digits):
+        ways.append(
+            sparse_way(SparseState(digits[kept], normalized(amplitudes[kept])), dims, exact)
+        )
+    for order, shape in _orders(dims, path):
+        tensors = sparse_tensors(digits[:, order], amplitudes, shape, settings.tolerance, _WIDEST)
+        ways += _chains(tensors, dims, order, settings) if tensors else ()
+    return [way for way in ways if way]
+
+
+def _state_ways(state: Array, dims: Dims, settings: Settings, path: Wires) -> Iterator[Way | None]:
+    def by_club(along: Wires, _: Solve, limit: float) -> GateList | None:
+        # Several CINC may become one entangler of a device.
+        return state_list(state, dims, settings, along, limit * max(dims))
+
+    if settings.level < 2:
+        for along in dict.fromkeys([(), path]):
+            yield Way(state_cost(dims), 0, partial(by_club, along))
+    if settings.level == 1 and len(dims) == 2:
+        yield Way(state_cost(dims), 0, lambda *_: pair_list(state[:, None], dims, settings))
+    if not settings.level or len(dims) < 3:
+        return
+    if settings.level == 1 and (graph := stabilizer_state_factors(state, dims, settings.tolerance)):
+        yield Way(0, 0, lambda *_: factor_list(graph, dims, settings))
+    for order, shape in _orders(dims, path):
+        tensors = dense_tensors(state.reshape(dims).transpose(order), shape, settings.tolerance)
+        if list(order) == sorted(order):
+            yield schmidt_way(state, dims, len(tensors[len(dims) // 2]), settings)
+        if not has_full_bonds(tensors):
+            yield chain_way(tensors, dims, order, settings)
+    if 3 * np.count_nonzero(np.abs(state) > settings.tolerance) <= 2 * len(state):
+        places = largest_places(state, settings.tolerance**2)
+        yield sparse_way(SparseState.of(state, dims, places), dims, settings)
+
+
+def _simpler_states(state: Array, dims: Dims, settings: Settings, path: Wires) -> Iterator[Array]:
+    """States within the allowed infidelity: with smaller bonds, and with fewer amplitudes."""
+    if not settings.max_infidelity or len(dims) < 2:
+        return
+    for order, shape in _orders(dims, path):
+        tensors = dense_tensors(state.reshape(dims).transpose(order), shape, settings.tolerance)
+        cut = truncated(tensors, settings.max_infidelity)
+        if list(map(len, cut)) != list(map(len, tensors)):
+            yield (
+                contracted(np.ones((1, 1)), cut).reshape(shape).transpose(np.argsort(order)).ravel()
+            )
+    kept = largest_places(state, settings.max_infidelity)
+    if 3 * len(kept) <= 2 * len(state) and len(kept) < np.count_nonzero(state):
+        yield SparseState.of(state, dims, kept).column(dims)[:, 0]
+
+
+def _chains(
+    tensors: Sequence[Array], dims: Dims, order: Wires, settings: Settings
+) -> Iterator[Way | None]:
+    exact = replace(settings, max_infidelity=0.0)
+    if settings.max_infidelity:
+        yield chain_way(truncated(tensors, settings.max_infidelity), dims, order, exact)
+    yield chain_way(tensors, dims, order, exact)
+
+
+def _as_vector(column: Callable[[], Array], dims: Dims, settings: Settings) -> Way | None:
+    """The dense constructions, which are tried only if the vector is no larger than the circuit."""
+    if math.prod(dims) > _LARGEST_DENSE:
+        return None
+    cost, wires = isometry_cost(dims, 1, settings), tuple(range(len(dims)))
+    exact = replace(settings, max_infidelity=0.0)
+    return Way(cost, cost, lambda solve, _: solve([Piece(wires, dims, column())], exact)[0])
+
+
+def _orders(dims: Dims, path: Wires) -> list[tuple[Wires, Dims]]:
+    given = tuple(range(len(dims)))
+    orders = [given] if path in ((), given, given[::-1]) else [given, path]
+    return [(order, tuple(dims[wire] for wire in order)) for order in orders]

@@ -5,8 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from cirq_qudit_synth.passes.cancellation import cancel_steps
-from cirq_qudit_synth.passes.column_fits import fitted_columns, resynthesize_columns
-from cirq_qudit_synth.passes.resynthesis import approximate, distance_for, resynthesize
+from cirq_qudit_synth.passes.resynthesis import approximate, resynthesize
 from cirq_qudit_synth.transformers.pipeline.job import Job
 
 
@@ -29,16 +28,9 @@ def spend_infidelity(job: Job) -> None:
     """Trades `max_infidelity` for fewer entanglers."""
     settings = replace(job.forms.settings, level=job.options.fit_level)
     settings = replace(settings, max_infidelity=job.options.settings.max_infidelity)
-    if job.columns is None:
-        job.gates = approximate(job.gates, settings, job.coupling)
-    else:
-        distance = distance_for(settings.max_infidelity)
-        job.gates = fitted_columns(job.gates, job.columns, settings, job.coupling, distance)
+    job.gates = approximate(job.gates, settings, job.coupling)
 
 
 def _resynthesize(job: Job, level: int) -> None:
     settings = replace(job.forms.settings, level=level)
-    if job.columns is None:
-        job.gates = resynthesize(job.gates, settings, job.coupling)
-    else:
-        job.gates = resynthesize_columns(job.gates, job.columns, settings, job.coupling)
+    job.gates = resynthesize(job.gates, settings, job.coupling)
