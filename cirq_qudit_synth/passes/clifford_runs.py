@@ -5,19 +5,20 @@ In a dimension that is not prime, the runs are of affine maps of digits, such as
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any, TypeAlias
 
+import networkx as nx
 import numpy as np
 
 from cirq_qudit_synth.ir.factors import Factor
 from cirq_qudit_synth.ir.steps import Block, Step
 from cirq_qudit_synth.linalg.arrays import Array, Wires, group_indices
 from cirq_qudit_synth.linalg.modular import is_prime
-from cirq_qudit_synth.passes.layers import Layered
+from cirq_qudit_synth.passes.layers import Layered, LayerRun
 from cirq_qudit_synth.synthesis.clifford.circuits import product_factors
+from cirq_qudit_synth.synthesis.clifford.decomposition import decomposed, rough_cost
 from cirq_qudit_synth.synthesis.clifford.linear import linear_factors
-from cirq_qudit_synth.synthesis.clifford.moves import decomposed, rough_cost
 from cirq_qudit_synth.synthesis.clifford.recognition import affine_map_of, tableau_of
 from cirq_qudit_synth.synthesis.clifford.tableau import Tableau, pauli_places
 
@@ -59,8 +60,12 @@ def resynthesize_runs(
     count: int,
     elements: dict[Block, Element],
     price: Callable[[Sequence[Step]], float],
+    graph_on: Callable[[Wires], nx.Graph | None],
 ) -> list[Step]:
-    """The steps on `count` wires, with each run of elements as one step if that is cheaper."""
+    """The steps on `count` wires, with each run of elements as one step if that is cheaper.
+
+    `graph_on` gives the couplings among some wires, if a run on them should follow those.
+    """
     weights = {b: _weight(element) for b, element in elements.items() if len(b.dims) > 1}
     layers = Layered(steps, count, elements, weights)
     runs = [run for run in layers.dense_runs() if len(run.wires) <= _WIDEST]
@@ -69,7 +74,8 @@ def resynthesize_runs(
     replacements: dict[tuple[int, ...], Step] = {}
     tried: dict[Hashable, Block | None] = {}
     credit = float(_CREDIT)
-    for wires, weight, entangling in sorted(runs, key=lambda r: len(r.wires) ** 2 / r.weight):
+    for run in sorted(runs, key=lambda run: len(run.wires) ** 2 / run.weight):
+        wires, weight, entangling = run
         key = tuple([steps[index][:2] for index in entangling])
         if credit <= 0 and weight <= len(wires) ** 2 and key not in tried:
             continue
@@ -78,7 +84,7 @@ def resynthesize_runs(
         # Equal one-qudit gates share an element, though not always a block.
         whole = key, tuple([(step.wires, id(elements[step.block])) for step in old])
         if whole not in tried:
-            tried[whole], gain = _cheaper_block(old, wires, elements, weight, price)
+            tried[whole], gain = _cheaper_block(old, run, elements, price, graph_on(wires))
             credit += _REWARD * gain - weight - _FEE
         if (block := tried[whole]) is not None:
             tried[key] = block
@@ -89,41 +95,54 @@ def resynthesize_runs(
 
 def _cheaper_block(
     old: Sequence[Step],
-    wires: Wires,
+    run: LayerRun,
     elements: dict[Block, Element],
-    weight: int,
     price: Callable[[Sequence[Step]], float],
+    graph: nx.Graph | None,
 ) -> tuple[Block | None, float]:
     """A block for the steps if one is cheaper, and about how many two-qudit Cliffords it saves."""
-    d, places = old[0].block.dims[0], {wire: place for place, wire in enumerate(wires)}
+    d, places = old[0].block.dims[0], {wire: place for place, wire in enumerate(run.wires)}
     gates = [(tuple([places[w] for w in step.wires]), elements[step.block]) for step in old]
-    factors = (_clifford_run if is_prime(d) else _affine_run)(gates, len(wires), d, weight - 1)
-    if factors is None:
+    if is_prime(d):
+        ways = _clifford_runs(gates, len(places), d, run.weight - 1, graph)
+    else:
+        ways = _affine_runs(gates, len(places), d, run.weight - 1)
+    blocks = [Block((d,) * len(places), describe=factors.copy) for factors in ways]
+    if not blocks:
         return None, 0
-    block = Block((d,) * len(wires), describe=lambda: factors)
-    before, after = price(old), price([Step(wires, block)])
-    return (block, weight * (1 - after / before)) if after < before else (None, 0)
+    before, prices = price(old), [price([Step(run.wires, block)]) for block in blocks]
+    if (after := min(prices)) >= before:
+        return None, 0
+    return blocks[prices.index(after)], run.weight * (1 - after / before)
 
 
-def _clifford_run(gates: list[Any], count: int, d: int, most: int) -> list[Factor] | None:
+def _clifford_runs(
+    gates: list[Any], count: int, d: int, most: int, graph: nx.Graph | None
+) -> Iterator[list[Factor]]:
     # Signs and the phase take longer, and are needed only if there is a gain.
     matrix = np.eye(2 * count, dtype=np.int64)
     for wires, gate in gates:
         places = pauli_places(wires)
         matrix[:, places] = matrix[:, places] @ gate.matrix % d
-    if (decomposition := decomposed(matrix, d, most)) is None:
-        return None
-    return product_factors(gates, decomposition, tuple(range(count)))
+    found = [decomposed(matrix, d, most)]
+    if graph is not None:
+        # The steps themselves pay for each coupling between their wires.
+        distances = dict(nx.all_pairs_shortest_path_length(graph))
+        detours = sum(distances[wires[0]][wires[-1]] - 1 for wires, _ in gates if len(wires) > 1)
+        found.append(decomposed(matrix, d, most + 4 * detours, graph))
+    for decomposition in filter(None, found):
+        yield product_factors(gates, decomposition, tuple(range(count)))
 
 
-def _affine_run(gates: list[Any], count: int, d: int, most: int) -> list[Factor] | None:
+def _affine_runs(gates: list[Any], count: int, d: int, most: int) -> Iterator[list[Factor]]:
     rows = np.eye(count, count + 1, 1, dtype=np.int64)
     for wires, gate in gates:
         images = gate[:, 1:] @ rows[wires, :]
         images[:, 0] += gate[:, 0]
         rows[wires, :] = images % d
     factors = linear_factors(rows[:, 1:], d, tuple(range(count)), rows[:, 0])
-    return factors if len(factors) - 2 * count <= most else None
+    if len(factors) - 2 * count <= most:
+        yield factors
 
 
 def _weight(element: Element) -> int:

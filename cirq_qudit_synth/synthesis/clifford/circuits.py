@@ -4,13 +4,15 @@ import math
 from collections.abc import Sequence
 from functools import lru_cache
 
+import networkx as nx
 import numpy as np
 
 from cirq_qudit_synth.ir.factors import Conjugated, Dense, Factor, Lowered, Phases
 from cirq_qudit_synth.ir.gate_list import GateList
 from cirq_qudit_synth.linalg.arrays import Array, Wires, read_only
 from cirq_qudit_synth.linalg.elementary import increment
-from cirq_qudit_synth.synthesis.clifford.moves import Decomposition, Move, decomposed
+from cirq_qudit_synth.synthesis.clifford.decomposition import Decomposition, decomposed
+from cirq_qudit_synth.synthesis.clifford.moves import Move
 from cirq_qudit_synth.synthesis.clifford.tableau import Tableau, composed
 from cirq_qudit_synth.synthesis.diagonals.diagonal import plan_diagonal
 from cirq_qudit_synth.synthesis.diagonals.tables import shift_table
@@ -19,10 +21,10 @@ _ROUNDING = 1e-13
 
 
 def clifford_factors(
-    tableau: Tableau, wires: Wires, may_be_controlled: bool = False
+    tableau: Tableau, wires: Wires, may_be_controlled: bool = False, graph: nx.Graph | None = None
 ) -> list[Factor]:
-    """CZ and one-qudit gates that equal a gate."""
-    decomposition = decomposed(tableau.matrix, tableau.dimension)
+    """CZ and one-qudit gates that equal a gate, on the edges of a connected `graph` if given."""
+    decomposition = decomposed(tableau.matrix, tableau.dimension, graph=graph)
     assert decomposition is not None
     whole = tuple(range(len(wires))), tableau
     return product_factors([whole], decomposition, wires, may_be_controlled)

@@ -1,15 +1,23 @@
-"""The stage that synthesises runs of Clifford gates anew."""
+"""Synthesises runs of Clifford gates anew, and Clifford gates along a device's couplings."""
 
-from collections.abc import Sequence
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
 from functools import partial
+
+import networkx as nx
 
 from cirq_qudit_synth.gates.clifford import CliffordGate
 from cirq_qudit_synth.gates.operations.classification import own_gate
 from cirq_qudit_synth.ir.gate_list import GateList
 from cirq_qudit_synth.ir.steps import Block, Step
+from cirq_qudit_synth.linalg.arrays import Wires
 from cirq_qudit_synth.passes.cancellation import cancel_steps
 from cirq_qudit_synth.passes.clifford_runs import Element, clifford_elements, resynthesize_runs
 from cirq_qudit_synth.passes.routing.device import Device
+from cirq_qudit_synth.synthesis.clifford.circuits import clifford_factors
+from cirq_qudit_synth.synthesis.clifford.tableau import Tableau
+from cirq_qudit_synth.synthesis.lowering import factor_list
 from cirq_qudit_synth.transformers.pipeline.job import Job
 
 
@@ -19,7 +27,17 @@ def merge_cliffords(job: Job) -> None:
     elements = _elements(job, [block for block in blocks if len(block.dims) > 1])
     if sum([step[1] in elements for step in job.steps]) > 1:
         elements |= _elements(job, [block for block in blocks if len(block.dims) == 1])
-        job.steps = resynthesize_runs(job.steps, len(job.dims), elements, partial(_price, job))
+        price, graph_on = partial(_price, job), partial(_graph_on, job.coupling)
+        job.steps = resynthesize_runs(job.steps, len(job.dims), elements, price, graph_on)
+
+
+def coupled_cliffords(job: Job, block: Block, device: Device, wires: Wires) -> Iterator[GateList]:
+    """A list for a Clifford block on some wires that keeps to their couplings, if that matters."""
+    if (graph := _graph_on(device, wires)) is not None:
+        element = _elements(job, [block]).get(block)
+        if isinstance(element, Tableau):
+            factors = clifford_factors(element, tuple(range(len(wires))), graph=graph)
+            yield factor_list(factors, block.dims, job.forms.settings)
 
 
 def _elements(job: Job, blocks: Sequence[Block]) -> dict[Block, Element]:
@@ -31,6 +49,14 @@ def _elements(job: Job, blocks: Sequence[Block]) -> dict[Block, Element]:
         if is_wide and isinstance(gate := own_gate(block.label), CliffordGate):
             elements[block] = gate._tableau
     return elements
+
+
+def _graph_on(coupling: object, wires: Wires) -> nx.Graph | None:
+    """The couplings among some wires, if they connect them but not every pair."""
+    if not isinstance(coupling, Device) or coupling.graph is None or len(wires) < 3:
+        return None
+    graph = coupling.restricted(wires).graph
+    return graph if nx.is_connected(graph) and nx.density(graph) < 1 else None
 
 
 def _price(job: Job, steps: Sequence[Step]) -> float:
