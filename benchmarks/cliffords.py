@@ -14,8 +14,8 @@ _INTRODUCTION = """\
 ## Cliffords
 
 CZ for a uniformly random `CliffordGate`, or for a circuit of as many CSUM as Fourier gates. Each
-result is checked, wide ones on their tableaux. Qiskit's count is the CZ of the same gate at level 2,
-from its default Clifford synthesis, and is not checked."""
+result is checked, wide ones on their tableaux. Qiskit's count is the CZ of the same gate at
+level 2, from its default Clifford synthesis, and is not checked."""
 
 
 def _ours(circuit: cirq.Circuit, on_line: bool) -> tuple[int, float]:

@@ -65,8 +65,8 @@ def _firing_inputs(
         rungs.append(max((heights[wire] + 1 for wire, _ in each), default=0))
         targets = list(steps[index].wires)
         heights[targets] = np.maximum(heights[targets], rungs[-1])
-    order = np.lexsort((np.negative(rungs), chances))
-    rare = np.count_nonzero(np.less(chances, 1 / most))
+    order = np.lexsort(np.array([np.negative(rungs), chances]))
+    rare = sum(chance < 1 / most for chance in chances)
     wanted = min(max(rare, _FIRING_INPUTS), most) if conditions else 0
     goals = [conditions[index] for index in np.resize(order, wanted)]
     digits = _random_digits(allowed, len(goals), rng)
@@ -86,7 +86,7 @@ def _firing_inputs(
                 fixed[(starts > index) & climbs, wire] = True
                 fires &= (digits[:, wire, None] == levels).any(axis=1)
             if isinstance(action, np.ndarray) and wires:
-                shape, where = [dims[w] for w in wires], np.ix_(np.flatnonzero(fires), wires)
+                shape, where = [dims[w] for w in wires], np.ix_(fires, np.array(wires))
                 weights = np.abs(action[np.ravel_multi_index(tuple(digits[where].T), shape)])
                 sources = (weights * rng.random(weights.shape)).argmax(axis=1)
                 digits[where] = np.transpose(np.unravel_index(sources, shape))

@@ -142,7 +142,7 @@ class SparseStates:
         elif fired.any():
             assert callable(action)
             rows, places = np.flatnonzero(fired), cluster.places(wires)
-            sources, digits, amplitudes = action(cluster.digits[np.ix_(rows, places)])
+            sources, digits, amplitudes = action(cluster.digits[rows][:, places])
             _check_size(len(sources) * len(cluster.wires))
             cluster = cluster.rows(np.concatenate([rows[sources], np.flatnonzero(~fired)]))
             cluster.digits[: len(sources), places] = digits

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, assert_never
 
 import cirq
 import numpy as np
@@ -100,18 +100,14 @@ def apply_steps(steps: Iterable[Step], dims: Dims, columns: Array) -> Array:
                 columns = apply_action(CINC, columns, dims, (control, *wires))
                 continue
         tensor = columns.reshape(*dims, -1)
-        for condition in conditions:
-            places = [np.arange(dimension) for dimension in dims]
-            for wire, levels in condition:
-                places[wire] = np.array(levels)
-            where = np.ix_(*places) if condition else ...
-            part = tensor[where]
-            if isinstance(action, np.ndarray):
-                apply_factors([Dense(wires, action)], part)
-            else:
+        if isinstance(action, np.ndarray):
+            apply_factors([Controlled(conditions, [Dense(wires, action)])], tensor)
+        else:
+            for levels in map(dict, conditions):
+                where = np.ix_(*(np.array(levels.get(w, range(d))) for w, d in enumerate(dims)))
+                part = tensor[where] if levels else tensor
                 arguments = cirq.ApplyUnitaryArgs(part, np.empty_like(part), wires)
-                part = cirq.apply_unitary(action, arguments)
-            tensor[where] = part
+                tensor[where if levels else ...] = cirq.apply_unitary(action, arguments)
         columns = tensor.reshape(columns.shape)
     return columns
 
@@ -204,6 +200,8 @@ def _factor_steps(
                 yield from _factor_steps([*outer, *body, *inverse_factors(outer)], dims, conditions)
             case Choice(options):
                 yield from _factor_steps(options[0], dims, conditions)
+            case _:
+                assert_never(factor)
 
 
 def _phased(angles: Array, digits: Array) -> tuple[Array, Array, Array]:

@@ -106,7 +106,7 @@ class Layered:
             order.append((layer, index))
             for wire in wires:
                 latest[wire] = layer
-        return [step for _, index in sorted(order) if (step := kept[index]) is not None]
+        return [each for _, index in sorted(order) if (each := kept[index]) is not None]
 
     def _singles_before(self, index: int, wire: int) -> list[int]:
         singles = self._on_wires[wire]

@@ -4,7 +4,7 @@ import cirq
 import numpy as np
 import pytest
 import scipy.sparse
-from reference import haar, line, multiply_out, random_columns
+from reference import controlled, haar, line, multiply_out, random_columns
 
 import cirq_qudit_synth as cqs
 from cirq_qudit_synth.analysis import checks, sparse_states
@@ -151,6 +151,19 @@ def test_sparse_matrices_and_wide_gates(monkeypatch):
     assert summary.error < 1e-12 and summary.check == "basis states"
     matrix.data[98765] = -1
     assert not cqs.equivalent(counter(qudits[:11]), matrix)
+
+
+def test_wide_gates_under_controls_on_dense_and_sparse_states():
+    control, *qudits = everything = line((3,) * 6)
+    table = np.random.default_rng(0).permutation(3**5)
+    operation = cqs.PermutationGate(table, (3,) * 5).on(*qudits)
+    circuit = cirq.Circuit(operation.controlled_by(control, control_values=[1]))
+    matrix = controlled(np.eye(3**5)[:, table], (3,), (1,))
+    for check in (checks._on_dense_vectors, checks._on_basis_states):
+        assert check(read_task(circuit, matrix, everything, None)).error < 1e-12
+        assert check(read_task(circuit, matrix.T, everything, None)).error >= 1
+    phase = cirq.Circuit(cirq.global_phase_operation(-1))
+    assert cqs.max_error(phase, cirq.Circuit()) == 2
 
 
 def test_a_wide_dense_circuit_is_refused(monkeypatch):

@@ -86,10 +86,14 @@ def test_a_line_is_not_made_dearer():
     assert entanglers(compiled(bricks, target=cqs.Target("cz", connectivity=pairs))) <= 16
 
 
-@pytest.mark.parametrize(("d", "pairs"), [(3, "01 12 23 34 45"), (2, "01 12 34 45 03 14 25"), (5, "01 02 03")])
+@pytest.mark.parametrize(
+    ("d", "pairs"), [(3, "01 12 23 34 45"), (2, "01 12 34 45 03 14 25"), (5, "01 02 03")]
+)
 def test_a_run_follows_the_couplings(d, pairs):
     qudits = line((d,) * (1 + int(max(pairs))))
-    target = cqs.Target("cz", connectivity=[(qudits[int(a)], qudits[int(b)]) for a, b in pairs.split()])
+    target = cqs.Target(
+        "cz", connectivity=[(qudits[int(a)], qudits[int(b)]) for a, b in pairs.split()]
+    )
     result = compiled(random_run(qudits, 200, d), target=target)
     target.validate_circuit(result)
     assert entanglers(result) <= 1.2 * len(qudits) ** 2

@@ -43,7 +43,8 @@ def decomposed(
     if best is None or best.cost < 4:
         return best
     links = blocks_of(matrix).any(axis=(2, 3))
-    fewest = len(links) - scipy.sparse.csgraph.connected_components(links, directed=False)[0]
+    parts = scipy.sparse.csgraph.connected_components(links, directed=False)[0]
+    fewest = len(matrix) // 2 - parts
     for _ in range(min(_EFFORT // best.cost, best.cost - fewest - 1)):
         if best.cost > fewest:
             best = _greedy(matrix, dimension, best.cost - 1, graph, rng) or best

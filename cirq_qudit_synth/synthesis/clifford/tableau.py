@@ -166,8 +166,8 @@ def random_tableau(count: int, dimension: int, rng: np.random.Generator) -> Tabl
 
     Each pair of images is uniform among the vectors that commute with the earlier ones.
     """
-    d, rows = dimension, []
-    span = np.eye(2 * count, dtype=np.int64)
+    d, span = dimension, np.eye(2 * count, dtype=np.int64)
+    rows: list[Array] = []
     while len(rows) < 2 * count:
         first, second = rng.integers(d, size=(2, 2 * count)) @ span % d
         if pairing := int(_pairing(first, second) % d):
