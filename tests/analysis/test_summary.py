@@ -34,7 +34,7 @@ def test_large_circuits_are_compared_on_random_vectors():
     circuit, matrix = cqs.transpile(cirq.Circuit(cqs.QftGate((3,) * 7).on(*qudits))), dft(3**7)
     summary = cqs.summarize(circuit, matrix)
     assert not summary.exhaustive and summary.error < 1e-12 and "random" in str(summary)
-    matrix[100, 200] += 1e-7
+    matrix[:, 200] *= np.exp(5e-6j)
     assert not cqs.equivalent(circuit, matrix)
 
 
