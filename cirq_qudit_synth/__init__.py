@@ -57,6 +57,7 @@ from cirq_qudit_synth.transformers import (
     synthesize_unitary,
     transpile,
 )
+from cirq_qudit_synth.transformers.preparation import synthesize_mps
 
 if TYPE_CHECKING:
     from cirq_qudit_synth import applications, plots
@@ -120,6 +121,7 @@ __all__ = [
     "schedule",
     "summarize",
     "synthesize_isometry",
+    "synthesize_mps",
     "synthesize_state",
     "synthesize_unitary",
     "transpile",
