@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, fixed_probe
 
 Matrix: TypeAlias = Array | scipy.sparse.csc_array
+_CHUNK = 2048
 
 
 class Entries(NamedTuple):
@@ -57,7 +58,10 @@ def sparse_permutation(images: Array) -> scipy.sparse.csc_array:
 
 def digits_of(indices: Array, dims: Dims) -> Array:
     """The digits of big-endian indices, in a row for each wire."""
-    return np.array(np.unravel_index(indices, dims))
+    digits = np.empty((len(dims), len(indices)), dtype=np.int32)
+    for wire in reversed(range(len(dims))):
+        indices, digits[wire] = np.divmod(indices, dims[wire])
+    return digits
 
 
 def index_on(digits: Array, dims: Dims, wires: Sequence[int]) -> Array:
@@ -73,7 +77,7 @@ def sparse_tensor_parts(
 ) -> list[tuple[Wires, Matrix]]:
     """Verified tensor factors of a unitary, as their wires and sparse matrices; or none."""
     after, before = digits_of(entries.rows, dims), digits_of(entries.columns, dims)
-    groups = _unlinked_wires(entries.values, after * np.array(dims)[:, None] + before, dims)
+    groups = _unlinked_wires(entries.values, after, before, dims)
     if len(groups) == 1:
         return []
     # A factor is the slice through the largest entry, up to its norm.
@@ -95,15 +99,17 @@ def sparse_tensor_parts(
     return parts if error <= tolerance else []
 
 
-def _unlinked_wires(values: Array, pairs: Array, dims: Dims) -> list[Wires]:
+def _unlinked_wires(values: Array, after: Array, before: Array, dims: Dims) -> list[Wires]:
     """The test f·f_ij = f_i·f_j of `linalg.structure`, with a wire's two legs taken as one."""
-    weights, changes = values.astype(complex), []
-    for wire, dimension in enumerate(dims):
-        first, second = fixed_probe(wire, 2, dimension**2)
-        weights *= np.exp(1j * np.angle(first))[pairs[wire]]
-        changes.append(second[pairs[wire]])
-    weighted = np.array(changes) * weights
-    joint = weights.sum() * (weighted @ np.transpose(changes))
-    apart = np.outer(weighted.sum(axis=1), weighted.sum(axis=1))
+    probes = [np.exp(1j * np.angle(fixed_probe(w, 2, d, d))) for w, d in enumerate(dims)]
+    # The first row and column hold f and the f_i, and the rest the f_ij.
+    sums = np.zeros((len(dims) + 1,) * 2, dtype=complex)
+    for start in range(0, len(values), _CHUNK):
+        part = slice(start, start + _CHUNK)
+        pairs = zip(probes, after[:, part], before[:, part])
+        first, second = np.stack([probe[:, y, x] for probe, y, x in pairs], axis=1)
+        changes = np.vstack([np.ones(second.shape[1]), second])
+        sums += (changes * (values[part] * first.prod(axis=0))) @ changes.T
+    joint, apart = sums[0, 0] * sums[1:, 1:], np.outer(sums[0, 1:], sums[0, 1:])
     count, labels = connected_components(np.abs(joint - apart) > 1e-8 * np.abs(joint))
     return [tuple(np.flatnonzero(labels == label).tolist()) for label in range(count)]

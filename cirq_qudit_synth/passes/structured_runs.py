@@ -19,7 +19,7 @@ from cirq_qudit_synth.ir.gate_list import GateList
 from cirq_qudit_synth.ir.renumbering import on_wires
 from cirq_qudit_synth.ir.simulation import apply_factors
 from cirq_qudit_synth.ir.steps import Block, Step
-from cirq_qudit_synth.linalg.arrays import Array, Dims, fixed_probe
+from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, fixed_probe
 from cirq_qudit_synth.linalg.sparse import Entries
 from cirq_qudit_synth.passes.cancellation import cancel_steps
 from cirq_qudit_synth.synthesis.competition import best_built
@@ -35,6 +35,9 @@ _DENSITY = 4
 # Each CINC of a run pays for this many basis states in attempts, its own and the failed ones.
 _STATES_PER_CINC = 6
 _ROUNDING = 1e-13
+# By chance, about one in this many chains of steps that return to their wires gets longer.
+_RARITY = 3
+_LONGEST_CHAIN = 8
 
 
 @dataclass(eq=False, slots=True)
@@ -43,9 +46,9 @@ class _Run:
 
     wires: set[int]
     members: list[int]
+    links: int
     before: list[int] = field(default_factory=list)
     after: list[int] = field(default_factory=list)
-    entangling: int = 1
 
 
 @dataclass
@@ -65,18 +68,23 @@ class RunSearch:
     is_fixed: Callable[[Block], bool]
     saving: float = 1.0
     _failed: int = 0
-    _known: dict[tuple[Step, ...], Block | None] = field(default_factory=dict)
+    _known: dict[tuple[Step, ...], tuple[float, Block] | None] = field(default_factory=dict)
 
     def improved(self, steps: list[Step]) -> list[Step]:
         """Equal steps that cost no more."""
-        if len(self.dims) < 3:
+        entangling = [step for step in steps if len(step.wires) > 1]
+        if len(self.dims) < 3 or len(entangling) < 2:
+            return steps
+        if not _has_loops([step.wires for step in entangling], len(self.dims)):
             return steps
         runs = self._crowded(steps, self._is_unitary, _LARGEST_DENSE)
-        if not runs and all(len(step.wires) < 3 for step in steps):
-            return steps
         # A greedy run takes in neighbours that spoil it, so narrower rules go first.
         given = steps
-        steps = self._replaced(steps, self._crowded(steps, self._is_unitary, _LARGEST_DENSE, False))
+        if any(len(step.wires) > 2 for step in entangling):
+            nested = self._crowded(steps, self._is_unitary, _LARGEST_DENSE, grows=False)
+            steps = self._replaced(steps, nested)
+        elif not runs:
+            return steps
         is_monomial = cache(self._is_monomial)
         steps = self._replaced(steps, self._crowded(steps, is_monomial, _LARGEST_PERMUTATION))
         if steps is not given:
@@ -102,7 +110,8 @@ class RunSearch:
         counted = [
             (self._count(steps, run), run)
             for run in _runs(steps, self.dims, admits, largest, grows)
-            if len(run.wires) > 2 and run.entangling > 1
+            # A run whose steps form a tree on its wires joins them as cheaply as any.
+            if 2 < len(run.wires) <= run.links
         ]
         crowded = [(count, run) for count, run in counted if count > _DENSITY * len(run.wires)]
         return sorted(crowded, key=lambda pair: -pair[0])
@@ -132,6 +141,7 @@ class RunSearch:
         for count, run in runs:
             wires = tuple(sorted(run.wires))
             edges = [index for index in run.before + run.after if index not in taken]
+            found = []
             for members in (sorted(run.members), sorted(run.members + edges)):
                 local = tuple(
                     Step(tuple(map(wires.index, steps[i].wires)), steps[i].block) for i in members
@@ -139,10 +149,12 @@ class RunSearch:
                 if local not in self._known:
                     dims = tuple(self.dims[wire] for wire in wires)
                     self._known[local] = self._cheaper(local, dims, count, settings)
-                if (block := self._known[local]) is not None:
-                    taken.update(members)
-                    at_end[max(run.members)] = Step(wires, block), run.after
-                    break
+                if (known := self._known[local]) is not None:
+                    found.append((*known, members))
+            if found:
+                _, block, members = min(found, key=lambda each: each[0])
+                taken.update(members)
+                at_end[max(run.members)] = Step(wires, block), run.after
         if not at_end:
             return steps
         # One-qudit steps that followed the run on their wire must follow its replacement.
@@ -160,7 +172,8 @@ class RunSearch:
 
     def _cheaper(
         self, steps: Sequence[Step], dims: Dims, count: int, settings: Settings
-    ) -> Block | None:
+    ) -> tuple[float, Block] | None:
+        """The price and the block of a replacement for some steps, if one pays."""
         size = math.prod(dims)
         if self._failed + size > _STATES_PER_CINC * count:
             return None
@@ -181,11 +194,10 @@ class RunSearch:
             return structured_lists(product.matrix[None], dims, limited).get(0, old)
 
         new = best_built([lambda _: old, build], settings)
-        assert new is not None
         # Later passes would have brought the old steps down to `count`.
         share = min(1.0, count / max(old.count, 1))
-        if self.saving * settings.price(new) < share * settings.price(old):
-            return Block(dims, describe=lambda: [Lowered(product.wires, new)])
+        if self.saving * (price := settings.price(new)) < share * settings.price(old):
+            return price, Block(dims, describe=lambda: [Lowered(product.wires, new)])
         self._failed += size
         return None
 
@@ -233,6 +245,28 @@ def _as_permutation(factors: Sequence[Factor], dims: Dims, tolerance: float) -> 
     return Sparse(tuple(range(len(dims))), Entries(np.arange(size), sources, phases).matrix(size))
 
 
+def _has_loops(supports: Sequence[Wires], width: int) -> bool:
+    """Whether steps somewhere come back to the same few wires again and again, as in any long run.
+
+    It takes a small part of the time that finding the runs does.
+    """
+    # For each wire: the wires of its last two steps, as bits, and the chain of returns so far.
+    last, earlier, chain = [0] * width, [0] * width, [0] * width
+    needed = min(_LONGEST_CHAIN, math.log(len(supports), _RARITY))
+    for wires in supports:
+        bits = near = length = returns = 0
+        for wire in wires:
+            seen = last[wire] | earlier[wire]
+            returns |= near & seen
+            near, bits, length = near | seen, bits | 1 << wire, max(length, chain[wire])
+        length = length + 1 if returns & bits else length // 2
+        if length >= needed or (len(wires) > 2 and all(last[wire] == bits for wire in wires)):
+            return True
+        for wire in wires:
+            last[wire], earlier[wire], chain[wire] = bits, last[wire], length
+    return False
+
+
 def _runs(
     steps: Sequence[Step], dims: Dims, admits: Callable[[Block], bool], largest: int, grows: bool
 ) -> list[_Run]:
@@ -252,7 +286,7 @@ def _runs(
         if is_admitted and len(wires) == 1:
             singles[wires[0]].append(index)
             continue
-        run = _Run(set(wires), [index])
+        run = _Run(set(wires), [index], len(wires) - 1)
         is_admitted = is_admitted and bool(wires) and math.prod(block.dims) <= largest
         for other in dict.fromkeys([open_on[wire] for wire in wires if wire in open_on]):
             both = run.wires | other.wires
@@ -265,7 +299,7 @@ def _runs(
                 run.wires = both
                 run.members += other.members
                 run.before += other.before
-                run.entangling += other.entangling
+                run.links += other.links
             else:
                 close(other)
         for wire in wires:

@@ -10,30 +10,46 @@ from cirq_qudit_synth.synthesis.settings import Settings, TooLargeError
 Builder: TypeAlias = Callable[[Settings], GateList]
 
 _OPERATIONS_PER_CINC = 3
-_ALWAYS_AFFORDABLE = 100
+_ALWAYS_AFFORDABLE = 50
 
 
-def best_built(builders: Iterable[Builder], settings: Settings) -> GateList | None:
-    """The first of the cheapest lists, or None if there is no builder.
+class Contest:
+    """Equal lists, each built under a `max_operations` that stops it if it cannot win.
 
-    Later builders get a `max_operations` that stops those which cannot win before they build.
-
-    Raises:
-        TooLargeError: Every builder raised it.
+    Attributes:
+        settings: The settings for the next entry.
+        lists: The entries that were built.
     """
-    lists: list[GateList] = []
-    refusal, limited = None, settings
-    for build in builders:
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.lists: list[GateList] = []
+        self._refusal: TooLargeError | None = None
+
+    def enter(self, build: Builder) -> None:
+        """Builds one more list, unless it is predicted to be too large."""
         try:
-            gates = build(limited)
+            gates = build(self.settings)
         except TooLargeError as error:
-            refusal = refusal or error
-            continue
-        lists.append(gates)
+            self._refusal = self._refusal or error
+            return
+        self.lists.append(gates)
         # No entangler favours one circuit of CINC over another by much more than this.
-        spread = 2 * (max(gates.dims, default=2) - 1)
+        spread = 1 if self.settings.counts_cinc else 2 * (max(gates.dims, default=2) - 1)
         limit = _OPERATIONS_PER_CINC * spread * gates.count + _ALWAYS_AFFORDABLE
-        limited = replace(settings, max_operations=min(limit, limited.max_operations))
-    if refusal is not None and not lists:
-        raise refusal
-    return min(lists, key=settings.price) if len(lists) > 1 else next(iter(lists), None)
+        if limit < self.settings.max_operations:
+            self.settings = replace(self.settings, max_operations=limit)
+
+    def winner(self) -> GateList:
+        """The first of the cheapest lists. If there is none, the first refusal is raised."""
+        if self._refusal is not None and not self.lists:
+            raise self._refusal
+        return min(self.lists, key=self.settings.price) if len(self.lists) > 1 else self.lists[0]
+
+
+def best_built(builders: Iterable[Builder], settings: Settings) -> GateList:
+    """The winner of a contest among one or more builders."""
+    contest = Contest(settings)
+    for build in builders:
+        contest.enter(build)
+    return contest.winner()

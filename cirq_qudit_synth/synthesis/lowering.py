@@ -1,10 +1,8 @@
 """Turns factors and bare unitaries into CINC and one-qudit gates, in closed form."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import chain
 
 import numpy as np
 
@@ -25,12 +23,18 @@ from cirq_qudit_synth.ir.gate_list import GateList, cheapest
 from cirq_qudit_synth.ir.renumbering import on_wires
 from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires
 from cirq_qudit_synth.linalg.elementary import identity, increment
-from cirq_qudit_synth.synthesis.competition import best_built
+from cirq_qudit_synth.synthesis.competition import Contest, best_built
+from cirq_qudit_synth.synthesis.controls.shared_ladder import add_controlled_body
 from cirq_qudit_synth.synthesis.diagonals.diagonal import plan_diagonal
-from cirq_qudit_synth.synthesis.settings import Settings, TooLargeError
+from cirq_qudit_synth.synthesis.settings import Settings
 from cirq_qudit_synth.synthesis.structure.linear_forms import summed_forms
 from cirq_qudit_synth.synthesis.structure.permutations import controls_folded_in
-from cirq_qudit_synth.synthesis.structure.recognition import factorizations, possible_kinds
+from cirq_qudit_synth.synthesis.structure.recognition import (
+    SPARSE_KINDS,
+    factorizations,
+    kinds_for,
+    possible_kinds,
+)
 from cirq_qudit_synth.synthesis.structure.selects import plain_multiplexor
 from cirq_qudit_synth.synthesis.unitaries.multiplexor import (
     diagonalized,
@@ -74,12 +78,14 @@ def structured_lists(
     stack: Array, dims: Dims, settings: Settings, spare: Dims = ()
 ) -> dict[int, GateList]:
     """Circuits for those unitaries, by index, whose structure makes them cheap."""
-    found, blank = {}, factor_list([], dims, settings, spare)
-    for index, kinds in possible_kinds(stack, dims, settings.tolerance).items():
-        with suppress(TooLargeError):
-            gates = _best(blank, factorizations(stack[index], dims, settings, kinds), settings)
-            if gates is not None and gates.count <= shannon_cost(dims):
-                found[index] = gates
+    found = {}
+    possible = possible_kinds(stack, dims, settings.tolerance, kinds_for(dims, settings))
+    for index, kinds in possible.items():
+        contest = Contest(settings)
+        for way in factorizations(stack[index], dims, contest, kinds, is_controlled=False):
+            contest.enter(partial(factor_list, way, dims, spare=spare))
+        if contest.lists and (gates := contest.winner()).count <= shannon_cost(dims):
+            found[index] = gates
     return found
 
 
@@ -106,11 +112,10 @@ def add_factors(
                 _add_phases(gates, factor, settings, conditions)
             case Controlled(inner, body):
                 both = [tuple(sorted(first + second)) for first in conditions for second in inner]
-                add_factors(gates, body, settings, both)
+                add_controlled_body(gates, body, settings, both, add_factors)
             case Choice(options):
-                best = _best(gates, options, settings, conditions)
-                assert best is not None
-                gates.extend(best)
+                builders = (partial(_built, gates, way, conditions=conditions) for way in options)
+                gates.extend(best_built(builders, settings))
             case Sparse():
                 _add_sparse(gates, factor, settings, conditions)
             case Conjugated(outer, body):
@@ -151,21 +156,12 @@ def _built(
     return gates
 
 
-def _best(
-    like: GateList,
-    ways: Iterable[Sequence[Factor]],
-    settings: Settings,
-    conditions: Sequence[Condition] = ALWAYS,
-) -> GateList | None:
-    return best_built((partial(_built, like, way, conditions=conditions) for way in ways), settings)
-
-
 def _add_phases(
     gates: GateList, phases: Phases, settings: Settings, conditions: Sequence[Condition]
 ) -> None:
     tolerance = settings.tolerance / 10
     gates.variables = phases.variables
-    price = None if settings.price is Settings.price else settings.price
+    price = None if settings.counts_cinc else settings.price
     plan = plan_diagonal(gates, phases.wires, phases.angles, tolerance, conditions, price)
     gates.variables = ()
 
@@ -176,62 +172,65 @@ def _add_phases(
         onto.variables = ()
         return onto
 
-    # A sum and its inverse take two entanglers at least.
-    forms = list(summed_forms(phases, tolerance)) if settings.level and plan.cost > 2 else []
+    # A sum and its inverse take two entanglers, and as many CINC as any table on two wires.
+    is_plain_pair = len(phases.wires) == 2 and settings.counts_cinc and tuple(conditions) == ALWAYS
+    may_gain = settings.level and plan.cost > 2 and not is_plain_pair
+    forms = list(summed_forms(phases, tolerance)) if may_gain else []
     if not forms:
         run(settings, gates)
         return
     builders = [partial(_built, gates, form, conditions=conditions) for form in forms]
-    best = best_built([*builders, partial(run, onto=gates.blank())], settings)
-    assert best is not None
-    gates.extend(best)
+    gates.extend(best_built([*builders, partial(run, onto=gates.blank())], settings))
+
+
+def _structure_contest(
+    gates: GateList, factor: Dense | Sparse, settings: Settings, conditions: Sequence[Condition]
+) -> Contest:
+    """The circuits that the structure of a matrix gives, under the conditions."""
+    wires, matrix, dims = factor.wires, factor.matrix, gates.dims_of(factor.wires)
+    contest, kinds = Contest(settings), list(SPARSE_KINDS)
+    if isinstance(factor, Dense):
+        kinds = possible_kinds(factor.matrix[None], dims, settings.tolerance).get(0, [])
+    for way in controls_folded_in(matrix, wires, gates.dims, conditions, settings):
+        contest.enter(partial(_built, gates, way))
+    for found in factorizations(matrix, dims, contest, kinds, tuple(conditions) != ALWAYS):
+        contest.enter(partial(_built, gates, [Controlled(conditions, on_wires(found, wires))]))
+    return contest
 
 
 def _add_sparse(
     gates: GateList, sparse: Sparse, settings: Settings, conditions: Sequence[Condition]
 ) -> None:
-    wires, matrix = sparse.wires, sparse.matrix
-    dims, size = gates.dims_of(wires), matrix.shape[0]
-    is_small = size <= (_SMALL_PERMUTATION if matrix.nnz == size else _SMALL_SPARSE)
-    if not is_small and len(wires) > 1:
-        ways = (on_wires(way, wires) for way in factorizations(matrix, dims, settings))
-        ways = chain(
-            controls_folded_in(matrix, wires, gates.dims, conditions, settings),
-            _under(conditions, ways),
-        )
-        if (best := _best(gates, ways, settings)) is not None:
-            gates.extend(best)
+    wires, matrix, size = sparse.wires, sparse.matrix, sparse.matrix.shape[0]
+    if len(wires) > 1 and size > (_SMALL_PERMUTATION if matrix.nnz == size else _SMALL_SPARSE):
+        contest = _structure_contest(gates, sparse, settings, conditions)
+        if contest.lists:
+            gates.extend(contest.winner())
             return
-    if size > _LARGEST_MADE_DENSE and len(wires) > 1:
-        check_unitary_size(dims, settings)
+        if size > _LARGEST_MADE_DENSE or matrix.nnz == size:
+            check_unitary_size(gates.dims_of(wires), settings)
+    settings.check_dense(size, "A sparse matrix")
     add_factors(gates, [Dense(wires, matrix.toarray())], settings, conditions)
-
-
-def _under(
-    conditions: Sequence[Condition], ways: Iterable[Sequence[Factor]]
-) -> Iterator[list[Factor]]:
-    return ([Controlled(conditions, way)] for way in ways)
 
 
 def _add_controlled_dense(
     gates: GateList, dense: Dense, settings: Settings, conditions: Sequence[Condition]
 ) -> None:
-    dims, tolerance = gates.dims_of(dense.wires), settings.tolerance
-    ways: list[Sequence[Factor]] = []
-    options: list[Sequence[Factor]] = []
+    dims, contest = gates.dims_of(dense.wires), Contest(settings)
+    ways: list[Factor] = [Controlled(conditions, [Multiplexed((), dense.wires, dense.matrix)])]
     if len(dims) > 1 and settings.level:
-        selected = plain_multiplexor(dense, dims, tolerance)
+        contest = _structure_contest(gates, dense, settings, conditions)
+        selected = plain_multiplexor(dense, dims, settings.tolerance)
         if selected.selects and selected.targets:
-            ways.append([selected])
-        ways += (on_wires(way, dense.wires) for way in factorizations(dense.matrix, dims, settings))
-        options += controls_folded_in(dense.matrix, dense.wires, gates.dims, conditions, settings)
-    options += _under(conditions, [*ways, [Multiplexed((), dense.wires, dense.matrix)]])
+            ways.append(Controlled(conditions, [selected]))
     if len(dims) > 1 and len(conditions) == len(conditions[0]) == 1:
         ((wire, values),) = conditions[0]
         idle = identity(len(dense.matrix))
         blocks = [dense.matrix if level in values else idle for level in range(gates.dims[wire])]
-        options.append([Multiplexed((wire,), dense.wires, np.array(blocks))])
-    add_factors(gates, [Choice(options)], settings)
+        ways.append(Multiplexed((wire,), dense.wires, np.array(blocks)))
+    for way in ways:
+        contest.enter(partial(_built, gates, [way]))
+    gates.extend(contest.winner())
 
 
 def _gate_by_gate(part: GateList, wires: Wires) -> list[Factor]:

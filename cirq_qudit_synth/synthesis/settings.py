@@ -51,6 +51,11 @@ class Settings:
     max_fit_size: int | None = None
     price: Callable[[GateList], float] = attrgetter("count")
 
+    @property
+    def counts_cinc(self) -> bool:
+        """Whether the price of a list is its number of CINC."""
+        return self.price is Settings.price
+
     def shared_by(self, parts: int) -> Settings:
         """The settings for each of several parts whose errors add up."""
         floor = min(self.tolerance, _NOISE_FLOOR)

@@ -87,7 +87,7 @@ def test_conserved_sums_of_rank_two_beside_an_idle_wire():
 
 @pytest.mark.parametrize(
     ("dims", "states", "most"),
-    [((3,) * 4, (5, 61), 14), ((6, 6), (0, 15), 6), ((2, 3, 4), (1, 22), 8)],
+    [((3,) * 4, (5, 61), 14), ((6, 6), (0, 15), 4), ((2, 3, 4), (1, 22), 8)],
 )
 def test_a_rotation_between_two_basis_states(dims, states, most):
     term = np.zeros((math.prod(dims),) * 2)
@@ -164,6 +164,24 @@ def test_arithmetic_modulo_the_size_of_the_register(dims, multiplier, added, mos
     assert count(permutation((multiplier * np.arange(size) + added) % size), dims) <= most
 
 
+@pytest.mark.parametrize("dims", [(4, 4, 4), (6, 2, 6, 2)])
+def test_affine_maps_in_composite_and_mixed_dimensions(dims):
+    x = np.indices(dims).reshape(len(dims), -1)
+    x[2] += 3 * x[0] + 1
+    x[0] -= x[2]
+    x[1] += x[-1]
+    assert count(permutation(np.ravel_multi_index(tuple(x), dims, mode="wrap")), dims) <= 13
+
+
+def test_users_reports_of_short_circuits_as_matrices():
+    qubits, qutrits = cirq.LineQubit.range(4), line((3, 3, 3))
+    chain = cirq.Circuit(cirq.H(qubits[0]), map(cirq.CNOT, qubits, qubits[1:]))
+    assert count(chain.unitary(), (2,) * 4) == 3
+    sums = cirq.Circuit(map(cqs.CSumGate(3), qutrits, qutrits[1:]))
+    assert count(sums.unitary(), (3, 3, 3)) == 4
+    assert native_count(controlled(shift(3), (3, 3), (2, 2)), (3, 3, 3), "cflip") <= 6
+
+
 def test_an_increment_on_scrambled_wires():
     assert count(embedded(shift(81), (3,) * 4, (2, 0, 3, 1)), (3,) * 4) <= 13
 
@@ -198,3 +216,9 @@ def test_structure_that_is_only_nearly_there_is_not_taken_for_exact():
     angles = np.cos(np.indices((3,) * 4).sum(axis=0) % 3).ravel()
     angles[40] += 3e-9
     count(np.diag(np.exp(1j * angles)), (3,) * 4)
+
+
+def test_a_gate_on_a_few_scattered_states():
+    order = np.random.default_rng(3).permutation(108)
+    matrix = block_diag(haar(3), shift(3), [[1j]], np.eye(101))[np.ix_(order, order)] * np.exp(0.2j)
+    assert count(matrix, (3, 4, 3, 3)) <= 110

@@ -21,8 +21,9 @@ from cirq_qudit_synth.linalg.sparse import (
 )
 from cirq_qudit_synth.synthesis.settings import Settings
 from cirq_qudit_synth.synthesis.structure.eliminations import eliminations
-from cirq_qudit_synth.synthesis.structure.permutations import is_wide_permutation
+from cirq_qudit_synth.synthesis.structure.permutations import MOST_PERMUTED_TARGETS
 from cirq_qudit_synth.synthesis.structure.swaps import shift_factor
+from cirq_qudit_synth.synthesis.unitaries.shannon import shannon_cost
 
 # A control, a target, and what each level of the control adds to the target.
 _Shift = tuple[int, int, tuple[int, ...]]
@@ -50,15 +51,16 @@ def candidates(matrix: Matrix, dims: Dims, settings: Settings) -> Iterator[list[
         moves = (outputs != inputs).any(axis=1)
         selects, targets = (tuple(np.flatnonzero(kind).tolist()) for kind in (~moves, moves))
         width = math.prod(dims[wire] for wire in targets)
-        if not selects or not targets or size * width > _MOST_BLOCK_ENTRIES:
+        is_wide_permutation = len(values) == size and len(targets) > MOST_PERMUTED_TARGETS
+        if not (selects and targets) or is_wide_permutation or size * width > _MOST_BLOCK_ENTRIES:
+            continue
+        if shannon_cost(tuple(dims[wire] for wire in targets)) > settings.max_operations:
             continue
         blocks = np.zeros((*(dims[wire] for wire in selects), width, width), dtype=complex)
         place = (index_on(digits, dims, targets) for digits in (outputs, inputs))
         blocks[(*inputs[list(selects)], *place)] = values
         outer = [shift_factor(c, t, np.array(amounts), dims[t]) for c, t, amounts in shifts]
-        multiplexor = Multiplexed(selects, targets, blocks)
-        if not is_wide_permutation(multiplexor, settings.tolerance):
-            yield [Conjugated(outer, [multiplexor])]
+        yield [Conjugated(outer, [Multiplexed(selects, targets, blocks)])]
 
 
 def _conserving_shifts(after: Array, before: Array, dims: Dims) -> Iterator[tuple[_Shift, ...]]:
@@ -66,7 +68,10 @@ def _conserving_shifts(after: Array, before: Array, dims: Dims) -> Iterator[tupl
     moving = (after != before).any(axis=0)
     after, before, wires = after[:, moving], before[:, moving], range(len(dims))
     for is_linear, tie in itertools.product((True, False)[: max(dims) - 1], (1, -1)):
-        bases = [np.arange(d)[None] if is_linear else np.eye(d, dtype=int)[1:] for d in dims]
+        bases = [
+            np.arange(d, dtype=np.int32)[None] if is_linear else np.eye(d, dtype=np.int32)[1:]
+            for d in dims
+        ]
 
         def features(control: int, _: int, bases: list[Array] = bases) -> Array:
             return np.asarray(

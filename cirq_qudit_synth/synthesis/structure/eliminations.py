@@ -42,12 +42,12 @@ def eliminations(
 def _relation(features: dict[int, Array], change: Array, modulus: int) -> dict[int, Array] | None:
     """Solves a few of the equations, and adds those that the solution breaks."""
     rows = np.concatenate(list(features.values()))
-    solution, chosen = np.zeros(len(rows), dtype=int), np.zeros(0, dtype=int)
+    solution, chosen = np.zeros(len(rows), dtype=rows.dtype), np.zeros(0, dtype=int)
     while len(broken := np.flatnonzero((solution @ rows + change) % modulus)):
         chosen = np.append(chosen, broken[:: len(broken) // _FIRST_EQUATIONS + 1])
         found = solve(rows[:, chosen].T, -change[chosen], modulus)
         if found is None:
             return None
-        solution = found
+        solution = found.astype(rows.dtype)
     parts = np.split(solution, np.cumsum([len(part) for part in features.values()])[:-1])
     return {wire: part for wire, part in zip(features, parts) if part.any()}

@@ -45,7 +45,7 @@ def _by_frequencies(phases: Phases, values: Array, tolerance: float) -> Iterator
         return frequencies[kept, None] if dims[kept] == dims[dropped] else None
 
     dropped = [place for place in places if not frequencies[place].any()]
-    digits = list(np.indices(dims, sparse=True))
+    digits: list[Array] = list(np.indices(dims, sparse=True))
     sums: list[Factor] = []
     forms: list[list[Factor]] = []
     for place, terms in eliminations(frequencies, features, dims, places):
@@ -107,7 +107,9 @@ def _merging(
     moved = np.moveaxis(values, (place, target), (0, 1))
     levels, size = moved.shape[:2]
     # A few entries of each row turn most tables away.
-    sample = moved[(slice(None), slice(None), *(0,) * max(moved.ndim - 5, 0))]
+    sample = moved
+    while sample.ndim > 5:
+        sample = sample[:, :, 0]
     for part in (sample, moved):
         rows = part.reshape(levels, size, -1)
         rows = rows if is_exact else rows / rows[..., :1]

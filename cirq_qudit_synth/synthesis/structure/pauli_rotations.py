@@ -134,7 +134,7 @@ def _lines(sizes: Array, radices: Dims) -> list[tuple[int, int, float]]:
     Each comes with the sum of the magnitudes of its f. The largest coefficient is the origin.
     """
     sums, size = _sums(radices), len(sizes)
-    count = min(_TRIED_STRINGS, np.count_nonzero(sizes > _LOOSE * 1e-3))
+    count = min(_TRIED_STRINGS, int(np.count_nonzero(sizes > _LOOSE * 1e-3)))
     largest = np.argpartition(-sizes.ravel(), count - 1)[:count]
     shifts, clocks = np.divmod(largest[np.argsort(-sizes.flat[largest], kind="stable")], size)
     steps = [(sums[first[0]] == first[1:, None]).argmax(axis=1) for first in (shifts, clocks)]

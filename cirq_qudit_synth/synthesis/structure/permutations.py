@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from cirq_qudit_synth.ir.conditions import Condition
-from cirq_qudit_synth.ir.factors import Choice, Factor, Multiplexed, Phases
+from cirq_qudit_synth.ir.factors import Choice, Factor, Phases
 from cirq_qudit_synth.ir.renumbering import on_wires
 from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires
 from cirq_qudit_synth.linalg.sparse import (
@@ -22,6 +22,8 @@ from cirq_qudit_synth.synthesis.structure.young import young_decompositions
 
 # Up to this many states, a few decompositions are built in full before one is chosen.
 _SMALL = 256
+# A permutation of more wires than this is served better here than as a multiplexor.
+MOST_PERMUTED_TARGETS = 2
 _FINALISTS = 3
 _NEARLY = 1.25
 _FEW_SETTINGS = 27
@@ -57,19 +59,12 @@ def _digit_by_digit(
         is_rough = any(gate.is_rough for gate in gates)
         if cost > min(by_cost) * (_NEARLY if is_small and not is_rough else 1):
             break
-        settings.check_size(2 * cost, f"A permutation on dimensions {dims}")
+        settings.check_size(cost, f"A permutation on dimensions {dims}")
         if is_small or not is_rough:
             yield with_phases([gate.exactly() for gate in gates], images, angles, dims, settings)
         parts = [gate.up_to_phases() for gate in gates]
         if is_rough or any(np.abs(missing).max() > _ROUNDING for _, missing in parts):
             yield _with_one_diagonal(gates, parts, angles, dims)
-
-
-def is_wide_permutation(multiplexor: Multiplexed, tolerance: float) -> bool:
-    """Whether the blocks are permutations of so many wires that this module serves them better."""
-    blocks = multiplexor.blocks
-    entries = np.count_nonzero(np.abs(blocks) > tolerance)
-    return len(multiplexor.targets) > 2 and entries * blocks.shape[-1] == blocks.size
 
 
 def with_phases(

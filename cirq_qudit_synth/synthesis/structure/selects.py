@@ -14,7 +14,7 @@ from cirq_qudit_synth.linalg.structure import (
     select_wires,
 )
 from cirq_qudit_synth.synthesis.settings import Settings
-from cirq_qudit_synth.synthesis.structure.permutations import is_wide_permutation
+from cirq_qudit_synth.synthesis.structure.permutations import MOST_PERMUTED_TARGETS
 
 
 def may_apply(stack: Array, dims: Dims, tolerance: float) -> Array:
@@ -50,7 +50,8 @@ def candidates(matrix: Array, dims: Dims, settings: Settings) -> Iterator[list[F
         yield [Phases(wires, np.angle(matrix.diagonal()).reshape(dims))]
     elif selects:
         inner = _multiplexor(Dense(wires, matrix), dims, sorted(selects))
-        if outer or before or not is_wide_permutation(inner, tolerance):
+        is_wide = len(inner.targets) > MOST_PERMUTED_TARGETS and not (outer or before)
+        if not is_wide or np.count_nonzero(np.abs(inner.blocks) > tolerance) > len(matrix):
             yield [Conjugated(outer, [*before, inner, *after])]
 
 

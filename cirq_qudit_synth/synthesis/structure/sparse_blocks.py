@@ -23,6 +23,9 @@ from cirq_qudit_synth.linalg.sparse import (
 from cirq_qudit_synth.synthesis.settings import Settings
 from cirq_qudit_synth.synthesis.unitaries.shannon import shannon_cost
 
+# With fewer off-diagonal entries than one for this many states, `two_level` is cheaper.
+_FEW = 32
+
 
 def may_apply(stack: Array, dims: Dims, tolerance: float) -> Array:
     """False for each matrix whose first column is too full for a block."""
@@ -32,7 +35,7 @@ def may_apply(stack: Array, dims: Dims, tolerance: float) -> Array:
 def candidates(matrix: Matrix, dims: Dims, settings: Settings) -> Iterator[list[Factor]]:
     """Permutations and multiplexors in turn, ending in a permutation with phases."""
     size, wires = math.prod(dims), tuple(range(len(dims)))
-    rows, columns, values = nonzero_entries(matrix, settings.tolerance)
+    rows, columns, values = entries = nonzero_entries(matrix, settings.tolerance)
     edges = scipy.sparse.coo_array((np.ones(len(rows)), (columns, rows + size)), (2 * size,) * 2)
     labels = connected_components(edges, directed=False)[1]
     # Each input is paired with an output of its set, so that the sets keep their places.
@@ -42,7 +45,7 @@ def candidates(matrix: Matrix, dims: Dims, settings: Settings) -> Iterator[list[
     sets = [states for states in group_indices(labels[:size].tolist()).values() if len(states) > 1]
     largest = max(map(len, sets), default=0)
     split = max(wire for wire in wires if math.prod(dims[wire:]) >= largest)
-    if not sets or not split:
+    if not sets or not split or _FEW * np.count_nonzero(entries.rows != columns) < size:
         return
     width = math.prod(dims[split:])
     settings.check_size(3 * shannon_cost(dims[split:]) * size // width, f"A unitary on {dims}")

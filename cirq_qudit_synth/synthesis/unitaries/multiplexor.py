@@ -34,6 +34,8 @@ from cirq_qudit_synth.synthesis.unitaries.layers import (
     undo_monomial,
 )
 
+_CINC_PER_CONTROL = 8
+
 
 def multiplexor_factorizations(
     multiplexor: Multiplexed, dims: Dims, tolerance: float
@@ -57,6 +59,9 @@ def multiplexor_factorizations(
     has_many_blocks = len(selects) > 1 or len(targets) == 1
     if has_many_blocks and (exceptions := _by_exceptions(multiplexor, tolerance)) is not None:
         yield exceptions
+        # Layers walk over a good part of all the blocks, however many of those are alike.
+        if _CINC_PER_CONTROL * len(selects) * (len(exceptions) - 2) < len(_flat(blocks)):
+            return
     if commuting is not None and len(selects) > 1:
         return
     factors, phases = _by_layers(multiplexor, dims, tolerance)

@@ -4,7 +4,7 @@ import itertools
 import math
 import numbers
 from collections.abc import Sequence
-from typing import TypeGuard
+from typing import Any, TypeGuard
 
 import cirq
 
@@ -30,10 +30,12 @@ def as_permutation(gate: cirq.ArithmeticGate) -> PermutationGate:
     dims, registers = cirq.qid_shape(gate), gate.registers()
     check_table_size(dims)
     sizes = [math.prod(r) if isinstance(r, Sequence) else None for r in registers]
-    ranges = [[r] if size is None else range(size) for r, size in zip(registers, sizes)]
+    ranges: list[Sequence[Any]] = [
+        [r] if size is None else range(size) for r, size in zip(registers, sizes)
+    ]
     table = []
     for inputs in itertools.product(*ranges):
-        result = gate.apply(*inputs)
+        result: Any = gate.apply(*inputs)
         outputs = [result] if isinstance(result, numbers.Number) else list(result)
         if len(outputs) > len(inputs):
             raise ValueError(f"{gate} has {len(inputs)} registers, but returns {outputs}.")

@@ -19,6 +19,7 @@ from cirq_qudit_synth.ir.factors import (
     Controlled,
     Dense,
     Factor,
+    Multiplexed,
     Phases,
     when,
 )
@@ -53,7 +54,13 @@ def read_factors(
     wires, dims = tuple(wire_of[qudit] for qudit in operation.qubits), cirq.qid_shape(operation)
     if (controlled := split_controls(operation)) is not None:
         conditions = control_conditions(controlled.control_values, wires, dims)
-        return [Controlled(conditions, read_factors(controlled.sub_operation, wire_of, settings))]
+        inner, count = controlled.sub_operation, len(controlled.controls)
+        body = read_factors(inner, wire_of, settings)
+        is_small = len(inner.qubits) > 1 and math.prod(dims[count:]) <= SMALL_MATRIX
+        if count > 2 and is_small and isinstance(inner.gate, QuditGate) and cirq.has_unitary(inner):
+            # As one matrix, the gate reads its controls once and not for each factor.
+            body = [Choice([body, [Multiplexed((), wires[count:], cirq.unitary(inner))]])]
+        return [Controlled(conditions, body)]
     gate = operation.gate
     if isinstance(gate, QuditGate):
         return gate._factors_within_(wires, settings)
