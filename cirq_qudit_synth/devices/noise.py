@@ -85,6 +85,12 @@ class DeviceNoise(cirq.NoiseModel):
             trees[-1].append(list(self._relaxing(last_waits)))
         return [list(cirq.Circuit(tree).moments or [cirq.Moment()]) for tree in trees]
 
+    def noisy_moment(
+        self, moment: cirq.Moment, system_qubits: Sequence[cirq.Qid]
+    ) -> list[cirq.Moment]:
+        """One moment with its noise, as if it were the whole circuit."""
+        return self.noisy_moments([moment], system_qubits)[0]
+
     def success_probability(self, circuit: cirq.AbstractCircuit) -> float:
         """The probability of no error. Classical controls count as met, and loops as one pass."""
         operations = [part for op in circuit.all_operations() for part in flattened(op)]

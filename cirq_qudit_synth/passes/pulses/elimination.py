@@ -6,6 +6,7 @@ left. If a block-diagonal matrix may be left, the columns of a block may be mixe
 further column of the block saves a pulse. Matrices with the same zeros are eliminated together.
 """
 
+import math
 from collections.abc import Iterator
 from typing import TypeAlias
 
@@ -60,7 +61,7 @@ def has_zeros(stack: Array, tolerance: float) -> Array:
 
 def packed(flags: Array) -> list[bytes]:
     """A key for each array of flags in a stack."""
-    bits = np.packbits(flags.reshape(len(flags), np.prod(flags.shape[1:], dtype=int)), axis=1)
+    bits = np.packbits(flags.reshape(len(flags), math.prod(flags.shape[1:])), axis=1)
     return bits.view(f"V{bits.shape[1]}").ravel().tolist()
 
 
@@ -84,6 +85,8 @@ class _Elimination:
         waiting = [(frozenset(range(self._graph.dimension)), np.arange(len(self._matrices)))]
         while waiting:
             levels, members = waiting.pop()
+            if len(levels) == 1:
+                continue
             patterns = packed(self._wrong_entries(self._matrices[members]))
             for wrong, places in group_indices(patterns).items():
                 if (step := next_column(self._graph, levels, wrong)) is not None:

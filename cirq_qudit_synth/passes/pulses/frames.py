@@ -9,6 +9,7 @@ An entangler that treats several levels alike, as CINC does all but one of its c
 with every gate on those. That part of a gate is not driven but multiplied into the next one.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -84,7 +85,9 @@ class Planner:
 
     def _planned(self, slots: Slots, carries: Array, hands_on: Array) -> PulseTrains:
         """`carries` marks the slots that pass on their frame, and `hands_on` their blocks."""
-        slots = slots.only(np.arange(len(carries)))
+        if hands_on.any():
+            # A copy, for the gates that are handed on.
+            slots = slots.only(np.arange(len(carries)))
         origins = self._origins(slots, hands_on)
         is_free = origins >= 0
         carries = np.where(is_free, slots.passes_phases, carries)
@@ -122,6 +125,8 @@ class Planner:
 
     def _loose(self, slots: Slots, is_loose: Array, hands_on: Array) -> PulseTrains:
         """Pulses that leave a diagonal. What a slot hands on is written into the next one."""
+        if is_loose.all() and not hands_on.any():
+            return self._up_to(slots, range(self.graph.dimension))
         identity = np.eye(self.graph.dimension, dtype=complex)
         others = np.flatnonzero(~is_loose)
         parts = [(others, no_pulses(np.tile(identity, (len(others), 1, 1))))]
@@ -132,15 +137,8 @@ class Planner:
         for places in sorted(
             (loose[group] for group in groups.values()), key=lambda p: keys[p[0], 0]
         ):
-            some, blocks = slots.only(places), kinds[places[0]]
-            trains = loose_pulses(
-                some.matrices,
-                some.supports,
-                tuple(blocks.tolist()),
-                self.graph,
-                self.xy_only,
-                self.tolerance,
-            )
+            blocks = kinds[places[0]]
+            trains = self._up_to(slots.only(places), blocks.tolist())
             if hands_on[places[0]]:
                 # About x and y only, even a frame would turn the axes, so the next gate takes all.
                 is_handed = (np.bincount(blocks)[blocks] > 1) | self.xy_only
@@ -151,6 +149,11 @@ class Planner:
                 trains = trains._replace(rest=np.where(is_handed, identity, trains.rest))
             parts.append((places, trains))
         return joined(parts)
+
+    def _up_to(self, slots: Slots, blocks: Iterable[int]) -> PulseTrains:
+        return loose_pulses(
+            slots.matrices, slots.supports, tuple(blocks), self.graph, self.xy_only, self.tolerance
+        )
 
 
 def _runs(links: Array) -> Array:
