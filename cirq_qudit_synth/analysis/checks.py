@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
+from cirq_qudit_synth.analysis.following import Cluster, Followed
 from cirq_qudit_synth.analysis.probes import Allowed, circuit_probes, column_probes
-from cirq_qudit_synth.analysis.references import Amplitudes
-from cirq_qudit_synth.analysis.sparse_states import Cluster, SparseStates
 from cirq_qudit_synth.analysis.steps import Step, apply_steps, opened
 from cirq_qudit_synth.analysis.tableaux import difference_tableau
 from cirq_qudit_synth.linalg.arrays import Array, Dims, complex_normal, with_clean_ancillas
+from cirq_qudit_synth.linalg.sparse_states import SparseState
 
 # Amplitudes times steps up to which every column is simulated, and up to which vectors are dense.
 _EXACT_WORK = 2e8
@@ -49,7 +49,7 @@ class Task:
         width: The number of wires that the reference names. The others are clean ancillas.
         allowed: The levels that each wire may hold at the start.
         steps: The circuit.
-        reference: A list of steps, `Amplitudes`, or a dense or sparse matrix of columns.
+        reference: A list of steps, a `SparseState`, or a dense or sparse matrix of columns.
     """
 
     dims: Dims
@@ -67,7 +67,7 @@ class Task:
     def inputs(self) -> Array:
         """The numbers of the reference's columns that are compared."""
         size = math.prod(self.dims[: self.width])
-        is_state = isinstance(self.reference, Amplitudes)
+        is_state = isinstance(self.reference, SparseState)
         count = size if self.has_circuit else 1 if is_state else self.reference.shape[1]
         numbers = np.zeros(1, dtype=np.int64)
         for levels, dimension in zip(self.allowed[: self.width], self.dims):
@@ -124,10 +124,8 @@ def _on_dense_vectors(task: Task) -> Comparison:
     actual = apply_steps(task.steps, task.dims, padded(inputs))
     if task.has_circuit:
         wanted = apply_steps(task.reference, task.dims, padded(inputs))
-    elif isinstance(task.reference, Amplitudes):
-        state = np.zeros(shape, dtype=complex)
-        state[tuple(task.reference.digits.T)] = task.reference.values
-        wanted = padded(state.reshape(size, 1))
+    elif isinstance(task.reference, SparseState):
+        wanted = padded(task.reference.column(shape))
     else:
         wanted = padded(task.reference[:, : len(inputs)] @ inputs)
     overlap = np.vdot(wanted, actual) / (np.vdot(wanted, wanted).real or 1.0)
@@ -160,7 +158,7 @@ def _on_basis_states(task: Task) -> Comparison:
     dims, shape = task.dims, task.dims[: task.width]
     steps = list(opened(task.steps, dims))
     budget = min(max(_SPARSE_WORK // max(len(steps), 1), _FEWEST_PROBES), _MOST_PROBES)
-    wanted: Callable[[Array], SparseStates]
+    wanted: Callable[[Array], Followed]
     if task.has_circuit:
         reference = list(opened(task.reference, dims))
         probes = circuit_probes([reference, steps], dims, task.allowed, budget)
@@ -194,16 +192,16 @@ def _on_basis_states(task: Task) -> Comparison:
     return Comparison(float(error), min(float(infidelity), 1.0), exhaustive, "basis states")
 
 
-def _followed(steps: list[Step], dims: Dims, probes: Array) -> SparseStates:
-    states = SparseStates(dims, probes)
+def _followed(steps: list[Step], dims: Dims, probes: Array) -> Followed:
+    states = Followed(dims, probes)
     for step in steps:
         states.apply(step)
     return states
 
 
-def _looked_up(task: Task, probes: Array) -> SparseStates:
+def _looked_up(task: Task, probes: Array) -> Followed:
     shape = task.dims[: task.width]
-    if isinstance(task.reference, Amplitudes):
+    if isinstance(task.reference, SparseState):
         digits, values = task.reference
         owners = np.zeros(len(values), dtype=int)
     else:
@@ -212,4 +210,4 @@ def _looked_up(task: Task, probes: Array) -> SparseStates:
         digits = np.transpose(np.unravel_index(entries.row, shape))
         owners, values = entries.col.astype(int), entries.data
     cluster = Cluster(tuple(range(task.width)), owners, digits, values)
-    return SparseStates.holding(task.dims, cluster, len(probes))
+    return Followed.holding(task.dims, cluster, len(probes))

@@ -4,23 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from cirq_qudit_synth.linalg.arrays import Array, Dims
-from cirq_qudit_synth.linalg.validation import LARGEST_REPAIR, as_complex_array, as_level
+from cirq_qudit_synth.linalg.arrays import Dims
+from cirq_qudit_synth.linalg.sparse_states import SparseState
+from cirq_qudit_synth.linalg.state_validation import as_digits
+from cirq_qudit_synth.linalg.validation import LARGEST_REPAIR, as_complex_array, as_vector
 
 _ROUNDING = 1e-13
 _MOST_REFINEMENTS = 8
-
-
-class Amplitudes(NamedTuple):
-    """A sparse state: rows of digits, and the amplitude of each."""
-
-    digits: Array
-    values: Array
 
 
 def as_columns(reference: Any, dims: Dims) -> Any:
@@ -41,16 +36,15 @@ def as_columns(reference: Any, dims: Dims) -> Any:
     return repaired(array)
 
 
-def as_amplitudes(reference: Mapping[Any, Any], dims: Dims) -> Amplitudes:
+def as_amplitudes(reference: Mapping[Any, Any], dims: Dims) -> SparseState:
     """A state {digits: amplitude}, repaired."""
     if not reference:
         raise ValueError("The reference has no amplitudes.")
-    for key in reference:
-        if not isinstance(key, tuple) or len(key) != len(dims):
-            raise ValueError(f"Expected a tuple of {len(dims)} digits, not {key!r}.")
-    digits = [[as_level(digit, d, "A digit") for digit, d in zip(key, dims)] for key in reference]
-    amplitudes = as_complex_array(list(reference.values()), "reference")
-    return Amplitudes(np.array(digits), repaired(amplitudes[:, None])[:, 0])
+    digits = [as_digits(label, dims) for label in reference]
+    amplitudes = as_vector(list(reference.values()), "reference", (len(digits),))
+    if len(set(digits)) < len(digits):
+        raise ValueError("The reference names a basis state twice.")
+    return SparseState(np.array(digits), repaired(amplitudes[:, None])[:, 0])
 
 
 def repaired(columns: Any) -> Any:

@@ -25,8 +25,6 @@ from cirq_qudit_synth.synthesis.clifford.tableau import Tableau, pauli_places
 # A tableau, or the rows (b, A) of the map x → b + Ax.
 Element: TypeAlias = Tableau | Array
 
-# The errors of all the gates in a run add up, so this does not follow the user's `atol`.
-_ROUNDING = 1e-14
 _WIDEST = 128
 # Short runs are left alone unless they hold this many entanglers for each step of the circuit.
 _LONG, _NOTICEABLE = 8, 0.005
@@ -35,7 +33,7 @@ _LONG, _NOTICEABLE = 8, 0.005
 _CREDIT, _FEE, _REWARD = 24, 4, 8
 
 
-def clifford_elements(blocks: Sequence[Block]) -> dict[Block, Element]:
+def clifford_elements(blocks: Sequence[Block], tolerance: float) -> dict[Block, Element]:
     """The elements of those blocks, each with a unitary `matrix`, that are Clifford or affine."""
     elements = {}
     kinds = group_indices([(block.dims, block.angles is None) for block in blocks])
@@ -49,7 +47,7 @@ def clifford_elements(blocks: Sequence[Block]) -> dict[Block, Element]:
             matrix = alike[index].matrix
             assert matrix is not None
             if (key := matrix.tobytes()) not in known:
-                known[key] = read(matrix, d, _ROUNDING)
+                known[key] = read(matrix, d, tolerance)
             if (element := known[key]) is not None:
                 elements[alike[index]] = element
     return elements
@@ -61,10 +59,12 @@ def resynthesize_runs(
     elements: dict[Block, Element],
     price: Callable[[Sequence[Step]], float],
     graph_on: Callable[[Wires], nx.Graph | None],
+    is_thrifty: bool = False,
 ) -> list[Step]:
     """The steps on `count` wires, with each run of elements as one step if that is cheaper.
 
-    `graph_on` gives the couplings among some wires, if a run on them should follow those.
+    `graph_on` gives the couplings among some wires, if a run on them should follow those. If the
+    search `is_thrifty`, a run that may well not gain is tried only if the credit covers it.
     """
     weights = {b: _weight(element) for b, element in elements.items() if len(b.dims) > 1}
     layers = Layered(steps, count, elements, weights)
@@ -73,11 +73,12 @@ def resynthesize_runs(
         runs = [run for run in runs if run.weight >= _LONG]
     replacements: dict[tuple[int, ...], Step] = {}
     tried: dict[Hashable, Block | None] = {}
+    gained: set[Hashable] = set()
     credit = float(_CREDIT)
     for run in sorted(runs, key=lambda run: len(run.wires) ** 2 / run.weight):
         wires, weight, entangling = run
         key = tuple([steps[index][:2] for index in entangling])
-        if credit <= 0 and weight <= len(wires) ** 2 and key not in tried:
+        if credit <= weight * is_thrifty and weight <= len(wires) ** 2 and key not in gained:
             continue
         members = layers.with_singles(entangling)
         old = [steps[index] for index in members]
@@ -87,7 +88,7 @@ def resynthesize_runs(
             tried[whole], gain = _cheaper_block(old, run, elements, price, graph_on(wires))
             credit += _REWARD * gain - weight - _FEE
         if (block := tried[whole]) is not None:
-            tried[key] = block
+            gained.add(key)
             tags = tuple(tag for tag in old[0].tags if all(tag in step.tags for step in old))
             replacements[members] = Step(wires, block, tags)
     return layers.replaced(replacements) if replacements else steps

@@ -68,7 +68,8 @@ class Layered:
         nodes, ends = np.unique(places, return_inverse=True)
         first = ends[sizes.cumsum() - sizes]
         links = np.ones(len(ends)), (np.repeat(first, sizes), ends)
-        graph = scipy.sparse.csr_array(links, (len(nodes),) * 2)
+        # Older SciPy searches only graphs with the 32-bit indices that a matrix picks.
+        graph = scipy.sparse.csr_matrix(links, (len(nodes),) * 2)
         labels = scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
         of_step = labels[first]
         totals = np.bincount(of_step, [self._weights[steps[index][1]] for index in indices])

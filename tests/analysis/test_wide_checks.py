@@ -7,7 +7,7 @@ import scipy.sparse
 from reference import controlled, haar, line, multiply_out, random_columns
 
 import cirq_qudit_synth as cqs
-from cirq_qudit_synth.analysis import checks, sparse_states
+from cirq_qudit_synth.analysis import checks, following
 from cirq_qudit_synth.analysis.verification import read_task
 
 
@@ -113,7 +113,7 @@ def test_sparse_states(entangler):
     spread = cirq.Circuit(cqs.FourierGate(3).on_each(qudits))
     assert cqs.max_error(spread, state) > 1
     assert cqs.equivalent(circuit + spread, circuit + spread, input_levels=[0])
-    with pytest.raises(ValueError, match="45 digits"):
+    with pytest.raises(ValueError, match="45 qudits"):
         cqs.max_error(circuit, {(0, 0): 1})
 
 
@@ -167,7 +167,7 @@ def test_wide_gates_under_controls_on_dense_and_sparse_states():
 
 
 def test_a_wide_dense_circuit_is_refused(monkeypatch):
-    monkeypatch.setattr(sparse_states, "_MOST_ENTRIES", 2**14)
+    monkeypatch.setattr(following, "_MOST_ENTRIES", 2**14)
     qudits = line((3,) * 40)
     layer = [cqs.UnitaryGate(haar(9), (3, 3)).on(a, b) for a, b in itertools.pairwise(qudits)]
     with pytest.raises(ValueError, match="too large to simulate"):

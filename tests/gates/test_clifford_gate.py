@@ -12,7 +12,7 @@ from scipy.stats import chisquare
 
 import cirq_qudit_synth as cqs
 from cirq_qudit_synth import CliffordGate
-from cirq_qudit_synth.analysis import sparse_states
+from cirq_qudit_synth.analysis import following
 
 SHAPES = [(1, 2), (2, 2), (4, 2), (1, 3), (2, 3), (3, 3), (2, 5), (2, 7), (1, 13)]
 STORED = Path(__file__).parents[1] / "data" / "stored_cliffords_v1.json"
@@ -102,7 +102,7 @@ def test_wide_gates_are_checked_on_the_tableau(count, d, entangler):
 
 
 def test_the_tableau_check_can_fail(monkeypatch):
-    monkeypatch.setattr(sparse_states, "_MOST_ENTRIES", 2**14)
+    monkeypatch.setattr(following, "_MOST_ENTRIES", 2**14)
     gate, qudits = CliffordGate.random(18, 3, seed=0), line((3,) * 18)
     plain = cirq.Circuit(gate.on(*qudits))
     assert cqs.max_error(plain + cirq.global_phase_operation(1j), plain) == pytest.approx(2**0.5)

@@ -38,6 +38,10 @@ def test_a_run_inside_a_larger_circuit():
     assert entanglers(compiled([ragged(0), run, ragged(9)])) <= 10 + entanglers(compiled(run))
 
 
+def test_runs_in_a_large_dimension():
+    assert entanglers(compiled(random_run(line((11,) * 3), 40, 0))) <= 7 * 10
+
+
 def test_runs_of_sums_on_ququarts():
     run = random_run(line((4,) * 4), 200, 0, fourier=False)
     assert entanglers(compiled(run, target=cqs.Target("csum"))) <= 16

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from functools import partial
 
+import cirq
 import networkx as nx
 
+from cirq_qudit_synth.gates import CSumGate, CZGate, SwapGate
 from cirq_qudit_synth.gates.clifford import CliffordGate
 from cirq_qudit_synth.gates.operations.classification import own_gate
 from cirq_qudit_synth.ir.gate_list import GateList
@@ -20,15 +23,20 @@ from cirq_qudit_synth.synthesis.clifford.tableau import Tableau
 from cirq_qudit_synth.synthesis.lowering import factor_list
 from cirq_qudit_synth.transformers.pipeline.job import Job
 
+# Gates whose matrices are worth forming, up to this size, where reading has not done so.
+_NAMED, _LARGEST_NAMED = (CSumGate, CZGate, SwapGate), 1024
 
-def merge_cliffords(job: Job) -> None:
+
+def merge_cliffords(job: Job, is_thrifty: bool = False) -> None:
     """Replaces each long run of Clifford steps by its tableau's circuit, where that is cheaper."""
     blocks = dict.fromkeys([step[1] for step in job.steps])
     elements = _elements(job, [block for block in blocks if len(block.dims) > 1])
     if sum([step[1] in elements for step in job.steps]) > 1:
         elements |= _elements(job, [block for block in blocks if len(block.dims) == 1])
         price, graph_on = partial(_price, job), partial(_graph_on, job.coupling)
-        job.steps = resynthesize_runs(job.steps, len(job.dims), elements, price, graph_on)
+        job.steps = resynthesize_runs(
+            job.steps, len(job.dims), elements, price, graph_on, is_thrifty
+        )
 
 
 def coupled_cliffords(job: Job, block: Block, device: Device, wires: Wires) -> Iterator[GateList]:
@@ -43,11 +51,18 @@ def coupled_cliffords(job: Job, block: Block, device: Device, wires: Wires) -> I
 def _elements(job: Job, blocks: Sequence[Block]) -> dict[Block, Element]:
     # A method that the user chose keeps its bare matrices.
     tasks = (None, "unitary") if job.options.is_automatic else (None,)
-    elements = clifford_elements([b for b in blocks if b.matrix is not None and b.task in tasks])
-    for block in blocks:
-        is_wide = block.matrix is None and block.describe is not None and block.label is not None
-        if is_wide and isinstance(gate := own_gate(block.label), CliffordGate):
+    small = [block for block in blocks if block.matrix is not None and block.task in tasks]
+    # The errors of all the gates in a run add up.
+    tolerance = job.options.settings.tolerance / (1 + len(job.steps) / 10)
+    elements = clifford_elements(small, tolerance)
+    for block in [block for block in blocks if block.matrix is None and not block.is_kept]:
+        gate = None if block.label is None else own_gate(block.label)
+        if isinstance(gate, CliffordGate):
             elements[block] = gate._tableau
+        elif isinstance(gate, _NAMED) and math.prod(block.dims) <= _LARGEST_NAMED:
+            stand_in = Block(block.dims, matrix=cirq.unitary(gate))
+            if found := clifford_elements([stand_in], tolerance):
+                elements[block] = found[stand_in]
     return elements
 
 

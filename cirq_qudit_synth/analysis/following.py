@@ -41,7 +41,7 @@ class Cluster(NamedTuple):
         return [self.wires.index(wire) for wire in wires]
 
 
-class SparseStates:
+class Followed:
     """The states that rows of digits, the probes, have become. `OverflowError` says they are dense.
 
     Attributes:
@@ -59,7 +59,7 @@ class SparseStates:
         self.lost = np.zeros(self._count)
 
     @classmethod
-    def holding(cls, dims: Dims, cluster: Cluster, count: int) -> SparseStates:
+    def holding(cls, dims: Dims, cluster: Cluster, count: int) -> Followed:
         """`count` states that are given by their amplitudes, with other wires in |0⟩."""
         states = cls(dims, np.zeros((count, len(dims)), dtype=int))
         states._store(cluster)
@@ -83,7 +83,7 @@ class SparseStates:
             for wire, frame in frames.items():
                 self._settle(wire, frame)
 
-    def against(self, wanted: SparseStates) -> tuple[Array, Array]:
+    def against(self, wanted: Followed) -> tuple[Array, Array]:
         """For each probe, a and the length of r in: this state = a·wanted + r, with r ⟂ wanted.
 
         Both batches are used up.
@@ -264,7 +264,7 @@ class SparseStates:
             first.amplitudes[left] * second.amplitudes[right],
         )
 
-    def _common_groups(self, other: SparseStates) -> list[Wires]:
+    def _common_groups(self, other: Followed) -> list[Wires]:
         """The smallest groups of wires over which both states are products."""
         labels = np.arange(len(self._dims))
         for part in {id(part): part for part in self._parts + other._parts}.values():
