@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
@@ -36,6 +36,8 @@ class Options:
     qubit_manager: cirq.QubitManager | None = None
     context: cirq.TransformerContext = field(default_factory=cirq.TransformerContext)
     input_levels: InputLevels = None
+    # For `route`: the device qudits on which some of the circuit's must start. None does not route.
+    initial_map: Mapping[cirq.Qid, cirq.Qid] | None = None
 
     def ignores(self, operation: cirq.Operation) -> bool:
         """Whether the operation has one of the context's `tags_to_ignore`."""
@@ -79,7 +81,8 @@ class Options:
 
     def for_part(self) -> Options:
         """The options for a part that is compiled alone: exactly, and for every input."""
-        return replace(self, settings=replace(self.settings, max_infidelity=0.0), input_levels=None)
+        exact = replace(self.settings, max_infidelity=0.0)
+        return replace(self, settings=exact, input_levels=None, initial_map=None)
 
     @property
     def is_on_device(self) -> bool:

@@ -208,7 +208,10 @@ def test_route_moves_qudits_and_keeps_measurements():
     a, b, c, d = qudits = line((3,) * 4)
     circuit = cirq.Circuit(cqs.IncGate(3).on(a), cirq.measure(b, key="b"), cirq.measure(c, key="c"))
     for _ in range(4):
-        circuit.append([cqs.CSumGate(3).on(a, d), cqs.CSumGate(3).on(d, a), cqs.IncGate(3).on(d)])
+        circuit.append(
+            [cqs.CSumGate(3).on(a, d), cqs.CSumGate(3).on(d, a), cqs.LevelSwapGate(3, 0, 1).on(d)]
+        )
+        circuit.append(cqs.CFlipGate(3).on(a, d))
     circuit.append(cirq.measure(a, d, key="ends"))
     in_place = dict(zip(qudits, qudits))
     routed, initial, final = cqs.route(

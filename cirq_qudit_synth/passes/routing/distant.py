@@ -144,7 +144,7 @@ def _between(before: GateList, after: GateList, inner: GateList) -> GateList:
     return gates
 
 
-def _linear_order(table: Array) -> list[int] | None:
+def linear_order(table: Array) -> list[int] | None:
     """An order of the rows in which they are 0, 1, 2, … times one row, and d times it is zero."""
     size = len(table)
     for row in table[1:]:
@@ -173,7 +173,7 @@ def _ways(pair: GateList, path: Path, selects: Wires) -> Iterator[Way]:
 
 def _doubled_ways(pair: GateList, table: Array, path: Path) -> Iterator[Way]:
     """T[a, b] as T[m + a, b] - T[m, b], over each wire m that both ends reach."""
-    if (order := _linear_order(table)) is None:
+    if (order := linear_order(table)) is None:
         return
     last, (left, right) = len(path.dims) - 1, _reach(path.dims)
     step, levels = sum_list(pair.dims[0]), permutation_matrix(np.array(order))

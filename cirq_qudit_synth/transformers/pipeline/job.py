@@ -39,6 +39,8 @@ class Job:
         coupling: Which entanglers may stand on which wires.
         rival: An equal list for a device, which is taken if `gates` turns out dearer.
         runnable: The input's steps, if the device can run them as they are.
+        initial_map: After routing, the device qudit on which each of the circuit's starts.
+        final_map: After routing, the device qudit on which the state of each one ends.
     """
 
     def __init__(
@@ -69,6 +71,8 @@ class Job:
         self.runnable: list[Step] | None = None
         self.columns: Array | None = None
         self.coupling = Coupling()
+        self.initial_map: dict[cirq.Qid, cirq.Qid] = {}
+        self.final_map: dict[cirq.Qid, cirq.Qid] = {}
 
     @property
     def dims(self) -> Dims:
@@ -84,6 +88,12 @@ class Job:
                 self.wiring.qudits.append(qudit)
             wires.append(wire)
         return tuple(wires)
+
+    def move_to(self, qudits: Sequence[cirq.Qid]) -> None:
+        """Puts the wires on other qudits, which may be more. Paths may pass through all of them."""
+        self.wiring, self.home = Wiring(qudits), list(qudits)
+        self._wires = {qudit: wire for wire, qudit in enumerate(qudits)}
+        self.gates = GateList(self.dims)
 
     def operation(self, step: Step) -> cirq.Operation:
         """A step that has a label, a unitary or angles, as an operation on its own qudits."""

@@ -17,18 +17,22 @@ from cirq_qudit_synth.transformers.pipeline.optimization import (
     spend_infidelity,
 )
 from cirq_qudit_synth.transformers.pipeline.pulses import make_pulses
+from cirq_qudit_synth.transformers.pipeline.routing import keep_each, route
 from cirq_qudit_synth.transformers.pipeline.structure import merge_structured_runs
 
 
 def stages(options: Options) -> list[Stage]:
     """The stages that the level and the target choose. `Job.circuit` then emits the result."""
     simplifies, on_device = options.settings.level > 0, options.is_on_device
+    routes = options.initial_map is not None
     listed: list[tuple[Stage, bool]] = [
         # On steps
         (read, True),
+        (route, routes),
         (compile_nested, True),
         (connect, on_device),
         (place_each, on_device),
+        (keep_each, routes),
         (merge_diagonals, simplifies),
         (merge_cliffords, simplifies),
         (merge_structured_runs, simplifies and options.is_automatic),
