@@ -58,10 +58,10 @@ class Search:
         return min(map(self._standing, starts), key=_cost, default=None)
 
     def rough_cost(self, rng: random.Random) -> float:
-        """The cost of the perfect plan, or else of one sweep."""
+        """The cost of the perfect plan, or else of the better of two sweeps."""
         if self.perfect is not None:
             return self.perfect.cost
-        starts = self._layout.starts(1, rng)
+        starts = self._layout.starts(2, rng)
         plans = (self._plan(s, Sweep(self._circuit, self._sites, s, rng).advance()) for s in starts)
         return min(map(_cost, plans), default=math.inf)
 
