@@ -171,14 +171,14 @@ class _Chains:
                 return True
         return False
 
-    def _reachable(self, step: int, role: int) -> dict[int, Array]:
+    def _reachable(self, step: int, role: int, oldest: int = 0) -> dict[int, Array]:
         """Earlier CINC on the same wires, with this one's operator as it is just after each."""
         pair, slot = self.pairs[step], 2 * step + role
         both = _operators(self._gates.dims[pair[role]])
         operator, reached = both[role], {}
         for _ in range(_LOOK_BACK):
             between, slot = self._before[slot], self._previous[slot]
-            if slot < 0:
+            if slot < 2 * oldest:
                 break
             if between is not None:
                 operator = dagger(between) @ operator @ between
@@ -195,7 +195,9 @@ class _Chains:
             return False
         levels, size = self._gates.dims_of(self.pairs[step])
         tolerance, on_target = self._tolerance, self._reachable(step, _TARGET)
-        for earlier, projector in self._reachable(step, _CONTROL).items() if on_target else ():
+        if not on_target:
+            return False
+        for earlier, projector in self._reachable(step, _CONTROL, min(on_target)).items():
             is_same_control = largest_entry(projector - _operators(levels)[_CONTROL]) <= tolerance
             if earlier not in on_target or not is_same_control:
                 continue
