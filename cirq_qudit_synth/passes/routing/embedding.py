@@ -53,8 +53,9 @@ class _Search:
 
     def __init__(self, weights: Array, sites: Sites, site_costs: Array) -> None:
         self._sites = sites
-        self._least = min(sites.unit)
-        self._site_costs = (site_costs - site_costs.min(axis=1, keepdims=True)).tolist()
+        self._site_costs = (
+            site_costs - site_costs.min(axis=1, keepdims=True, initial=math.inf)
+        ).tolist()
         self._ties = [{w: row[w] for w in np.flatnonzero(row).tolist()} for row in weights]
         links = shortest_path(scipy.sparse.csr_array(weights), "D", unweighted=True)
         self._links = np.minimum(links, len(sites.dims)).astype(int).tolist()
@@ -122,7 +123,7 @@ class _Search:
             site = (bits & -bits).bit_length() - 1
             bits &= bits - 1
             prices = self._sites.couplings[site]
-            excess = sum(weight * (prices[other] - self._least) for other, weight in ties)
+            excess = sum(weight * (prices[other] - self._sites.least) for other, weight in ties)
             excess += self._site_costs[wire][site]
             found.append((minds_cost * excess, len(prices.keys() - taken), site, excess))
         return [(excess, site) for _, _, site, excess in sorted(found)]

@@ -45,7 +45,7 @@ class Reading(Protocol):
         """Whether it is the swap by name."""
 
     def is_untouchable(self, block: Block) -> bool:
-        """Whether it must go on as it is: it is kept, or a certain method must solve it."""
+        """Whether it must go on as it is: it is kept, rounded, or left to a certain method."""
 
     def entangles(self, block: Block) -> bool:
         """Whether its qudits must stand together, unlike those of a measurement or a barrier."""

@@ -90,7 +90,7 @@ class Search:
 
     def _may_gain(self, perfect: Plan) -> bool:
         """Whether better couplings could pay for a swap."""
-        least = min(self._sites.unit)
+        least = self._sites.least
         floor = least * sum(prices.gate for _, _, prices in self._circuit.pairs())
         return perfect.cost - self._layout.cost_of_sites(perfect.end) > floor + least
 

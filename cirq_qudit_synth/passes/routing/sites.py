@@ -26,6 +26,7 @@ class Sites:
     Attributes:
         couplings: For each site, the price to each neighbour.
         unit: For each site, the least of those.
+        least: The least of all.
         swaps: For each site, its neighbours of equal dimension, each with the price there and the
             price of a whole swap.
         distances: The least price of a typical gate between two sites, swaps included.
@@ -46,6 +47,7 @@ class Sites:
         for (first, second), price in prices.items():
             self.couplings[first][second] = self.couplings[second][first] = price
         self.unit = [min(row.values(), default=1.0) for row in self.couplings]
+        self.least = min(prices.values(), default=1.0)
         self.swaps = [
             [(t, price, price * swap_counts[size]) for t, price in row.items() if dims[t] == size]
             for size, row in zip(dims, self.couplings)

@@ -55,7 +55,10 @@ def _versions(job: Job) -> list[list[Step]]:
     options = replace(options, settings=replace(options.settings, level=1))
     part = Job(job.wiring.qudits, options, job.plan)
     part.steps, part.forms.converter = list(job.steps), job.forms.converter
-    part.run([merge_diagonals, merge_cliffords, *[merge_structured_runs] * options.is_automatic])
+    merge_diagonals(part)
+    merge_cliffords(part, is_thrifty=True)
+    if options.is_automatic:
+        merge_structured_runs(part)
     before, after = ([s for s in each.steps if len(s.wires) > 1] for each in (job, part))
     return [job.steps] if before == after else [job.steps, part.steps]
 
@@ -104,7 +107,8 @@ class _Reading:
         return not block.is_kept and isinstance(_gate(block), SwapGate)
 
     def is_untouchable(self, block: Block) -> bool:
-        return block.is_kept or (block.task is not None and not self._options.is_automatic)
+        is_special = block.is_rounded or not self._options.is_automatic
+        return block.is_kept or (block.task is not None and is_special)
 
     def entangles(self, block: Block) -> bool:
         return not (block.is_kept and passes_through(block.label.without_classical_controls()))
