@@ -1,0 +1,1 @@
+"""Sums of terms on qudits, their evolution, and product formulas."""
