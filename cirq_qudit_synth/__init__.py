@@ -22,8 +22,10 @@ from cirq_qudit_synth.gates import (
     DephasingChannel,
     DepolarizingChannel,
     DiagonalGate,
+    EvolutionGate,
     FourierGate,
     GivensGate,
+    Hamiltonian,
     HouseholderGate,
     IncGate,
     KrausChannel,
@@ -37,6 +39,7 @@ from cirq_qudit_synth.gates import (
     SwapGate,
     UnitaryGate,
 )
+from cirq_qudit_synth.gates.hamiltonians.trotter import trotter_circuit
 from cirq_qudit_synth.transformers import (
     CIncTargetGateset,
     SynthesisMethod,
@@ -82,8 +85,10 @@ __all__ = [
     "DephasingChannel",
     "DepolarizingChannel",
     "DiagonalGate",
+    "EvolutionGate",
     "FourierGate",
     "GivensGate",
+    "Hamiltonian",
     "HouseholderGate",
     "IncGate",
     "KrausChannel",
@@ -125,6 +130,7 @@ __all__ = [
     "synthesize_state",
     "synthesize_unitary",
     "transpile",
+    "trotter_circuit",
 ]
 
 

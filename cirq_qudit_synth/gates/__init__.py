@@ -11,6 +11,8 @@ from cirq_qudit_synth.gates.channels import (
 )
 from cirq_qudit_synth.gates.clifford import CliffordGate
 from cirq_qudit_synth.gates.controlled import ControlledQuditGate
+from cirq_qudit_synth.gates.hamiltonians.evolution import EvolutionGate
+from cirq_qudit_synth.gates.hamiltonians.hamiltonian import Hamiltonian
 from cirq_qudit_synth.gates.matrix import DiagonalGate, MultiplexorGate, UnitaryGate
 from cirq_qudit_synth.gates.one_qudit import (
     ClockGate,
@@ -48,8 +50,10 @@ __all__ = [
     "DephasingChannel",
     "DepolarizingChannel",
     "DiagonalGate",
+    "EvolutionGate",
     "FourierGate",
     "GivensGate",
+    "Hamiltonian",
     "HouseholderGate",
     "IncGate",
     "KrausChannel",
