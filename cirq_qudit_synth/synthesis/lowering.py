@@ -59,7 +59,7 @@ def unitary_lists(stack: Array, dims: Dims, settings: Settings, spare: Dims = ()
         return shannon_lists(stack, dims, settings)
     found, generic = structured_lists(stack, dims, settings, spare), shannon_cost(dims)
     # The decomposition finds savings of its own, which may beat structure that saves little.
-    has_room = len(dims) > 2 and 3 * generic + len(dims) <= settings.max_operations
+    has_room = dims != (2, 2) and 3 * generic + len(dims) <= settings.max_operations
     done = {i: gates for i, gates in found.items() if 2 * gates.count <= generic or not has_room}
     rest = [index for index in range(len(stack)) if index not in done]
     if rest:
