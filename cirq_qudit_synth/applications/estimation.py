@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import cirq
 import numpy as np
@@ -28,6 +28,10 @@ DEFAULT_REPETITIONS = 10_000
 _ROUNDING = 1e-12
 # Cirq's simulators keep each measured digit in a signed byte, and let larger ones wrap around.
 _MOST_LEVELS = 128
+_TRIAL_SHARE, _FEWEST_TRIAL_SHOTS = 0.05, 10
+
+# Gives the value of each row of measured digits.
+Scores: TypeAlias = Callable[[Array], Array]
 
 
 class Estimate(NamedTuple):
@@ -45,11 +49,10 @@ class Experiment:
     repetitions: int
     preparations: Sequence[tuple[float, cirq.AbstractCircuit]]
 
-    def means(self, circuit: cirq.Circuit, weights: Array) -> tuple[Array, Array]:
-        """The mean of weights[outcome] after a measuring circuit, and the variance of that mean.
-
-        Outcomes are big-endian indices, and `weights` may have further axes.
-        """
+    def means(
+        self, circuit: cirq.Circuit, scores: Scores, repetitions: int | None = None
+    ) -> tuple[Array, Array]:
+        """The mean score after a measuring circuit, and the variance of that mean."""
         levels = next(cirq.qid_shape(op) for op in circuit[-1] if cirq.is_measurement(op))
         if max(levels) > _MOST_LEVELS:
             raise ValueError(
@@ -58,14 +61,33 @@ class Experiment:
         mean: Any = 0.0
         variance: Any = 0.0
         for share, preparation in self.preparations:
-            shots = max(2, round(share * self.repetitions))
+            shots = max(2, round(share * (repetitions or self.repetitions)))
             result = self.sampler.run(preparation.unfreeze() + circuit, repetitions=shots)
             # Cirq's histograms and data frames would fold the digits in base 2.
-            digits = result.measurements[OUTCOME_KEY].astype(int)
-            samples = weights[np.ravel_multi_index(tuple(digits.T), levels)]
+            samples = scores(result.measurements[OUTCOME_KEY].astype(int))
             mean += share * samples.mean(axis=0)
             variance += share**2 * samples.var(axis=0, ddof=1) / shots
         return mean, variance
+
+    def allotted(self, measurements: Sequence[tuple[cirq.Circuit, Scores]]) -> list[int]:
+        """Shots for each circuit in proportion to its scatter, which makes the sum's error least.
+
+        A trial run measures the scatter, and its shots count against the total. Its outcomes are
+        used for nothing else, since a mean would be biased if they also chose its weight.
+        """
+        count, trial = len(measurements), int(_TRIAL_SHARE * self.repetitions)
+        if count < 2 or trial < _FEWEST_TRIAL_SHOTS:
+            return [self.repetitions] * count
+        scatters = np.sqrt([self.means(*measurement, trial)[1] for measurement in measurements])
+        shares = scatters / scatters.sum() if scatters.any() else np.full(count, 1 / count)
+        # Every circuit keeps some shots, for outcomes that the trial was too short to show.
+        bounds = np.round(np.cumsum([0, *shares]) * count * (self.repetitions - 2 * trial))
+        return [trial + int(extra) for extra in np.diff(bounds)]
+
+
+def table_scores(weights: Array, qudits: Sequence[cirq.Qid]) -> Scores:
+    """The scores that an array lists for big-endian outcomes. It may have further axes."""
+    return lambda digits: weights[np.ravel_multi_index(tuple(digits.T), cirq.qid_shape(qudits))]
 
 
 def measured(circuit: cirq.Circuit, qudits: Sequence[cirq.Qid]) -> cirq.Circuit:

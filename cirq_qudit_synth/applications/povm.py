@@ -15,6 +15,7 @@ from cirq_qudit_synth.applications.estimation import (
     experiment_on,
     measured,
     positive_spectrum,
+    table_scores,
 )
 from cirq_qudit_synth.gates.operations.qudits import as_qudits, check_qudits
 from cirq_qudit_synth.linalg.arrays import Array, dagger
@@ -117,7 +118,8 @@ def povm_probabilities(
     if isinstance(state, cirq.AbstractCircuit):
         check_qudits([*state.all_qubits(), *ancillas])
     experiment = experiment_on(state, given, stack.shape[1], sampler, repetitions, **options)
-    means, variances = experiment.means(circuit, effect_of[:, None] == np.arange(len(stack)))
+    scores = table_scores(effect_of[:, None] == np.arange(len(stack)), ancillas or given)
+    means, variances = experiment.means(circuit, scores)
     return list(map(Estimate, means.tolist(), np.sqrt(variances).tolist()))
 
 

@@ -57,7 +57,13 @@ def is_normal(part: Part) -> bool:
     """Whether a part with entries of order one has an orthonormal eigenbasis."""
     matrix, probe = part.matrix, fixed_probe(0, math.prod(part.dims))
     forward, backward = matrix @ (matrix.conj().T @ probe), matrix.conj().T @ (matrix @ probe)
-    return bool(np.linalg.norm(forward - backward) <= 10 * ROUNDING * np.linalg.norm(forward))
+    if np.linalg.norm(forward - backward) > 100 * ROUNDING * np.linalg.norm(forward):
+        return False
+    # The commutator is only the square of a small Jordan block.
+    is_small = isinstance(matrix, np.ndarray)
+    values, basis = diagonalize_normal(matrix) if is_small else block_eigenbasis(matrix)
+    error = matrix @ (basis @ probe) - basis @ (values * probe)
+    return bool(np.abs(error).max() <= 10 * ROUNDING * max(1, np.abs(values).max()))
 
 
 def local_operators(part: Part) -> list[Part] | None:
