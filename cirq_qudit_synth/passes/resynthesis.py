@@ -13,8 +13,8 @@ from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, group_indices
 from cirq_qudit_synth.passes.coupling import Coupling
 from cirq_qudit_synth.passes.runs import (
     Run,
+    distinct_matrices,
     find_runs,
-    run_matrices,
     widen_backwards,
     with_replacements,
 )
@@ -38,7 +38,7 @@ LARGEST_PAIR = 256
 _LARGEST_TRIPLE = 64
 # How many runs of one shape must fail before the rest are left alone, at levels 2 and 3.
 _PROBES = (3, 8)
-# Level 2 risks fits that may fail only on shapes with this many runs for each gate of the list.
+# Level 2 risks a search that may fail only if it could save this share of the list's gates.
 _LEAST_SHARE = 4e-4
 
 
@@ -126,9 +126,7 @@ def _improve(
         block = wires[members[0]]
         if not links[block]:
             continue
-        matrices = run_matrices(entries, [runs[member] for member in members], dims)
-        repeats = list(group_indices(m.tobytes() for m in matrices.round(13) + 0.0).values())
-        stack = matrices[[places[0] for places in repeats]]
+        stack, repeats = distinct_matrices(entries, [runs[member] for member in members], dims)
         limits = [max(runs[members[place]].count for place in places) for places in repeats]
         if distance:
             found = fitted_lists(
@@ -156,7 +154,12 @@ def _exact_lists(
     coupling: Coupling,
 ) -> dict[int, GateList]:
     goals = schmidt_goals(stack, dims, links, limits)
-    open_ones = [index for index, goal in enumerate(goals) if goal.floor < goal.limit]
+    # The floor of two is for a fixed entangler, and a device's may have a free angle.
+    open_ones = [
+        index
+        for index, goal in enumerate(goals)
+        if goal.floor < goal.limit or (goal.limit == 2 and links[0][1].matrix is not None)
+    ]
     # On two qubits the closed form is the best there is, and may be shorter than a generic one.
     is_pair_of_qubits, uses_cinc = dims == (2, 2), links[0][1].matrix is None
     long = [i for i in open_ones if limits[i] > shannon_cost(dims) or is_pair_of_qubits]
@@ -168,7 +171,11 @@ def _exact_lists(
     if len(dims) == 2 and max(dims) < min(dims) ** 2:
         # On such a pair every structure shows in the Schmidt values.
         short = [i for i in short if goals[i].low_rank or goals[i].symmetric]
-    probes = _PROBES[settings.level > 2]
+    probes, share = _PROBES[settings.level > 2], 0.0 if settings.level > 2 else _LEAST_SHARE
+
+    def may_pay(group: list[int]) -> bool:
+        is_promising = len(dims) == 2 or any(goals[i].floor < 2 for i in group)
+        return is_promising or sum(shares[i] * (limits[i] - least) for i in group) >= share
 
     def shapes_for(indices: Sequence[int]) -> list[Hashable]:
         return list(zip((goals[i].limit for i in indices), shapes_of(stack[indices], dims)))
@@ -195,7 +202,7 @@ def _exact_lists(
         found = shorter(zip(plain, shannon_lists(stack[plain], dims, settings))) if plain else {}
         long = [index for index in long if goals[index].floor <= 1]
     found |= by_decomposition(long) if long else {}
-    found |= tried_by_shape(short, shapes_for, by_structure, probes)
+    found |= tried_by_shape(short, shapes_for, by_structure, probes, may_pay)
     for index, gates in found.items():
         goals[index] = goals[index]._replace(limit=gates.count)
     if math.prod(dims) > largest_fitted_size(settings) or (is_pair_of_qubits and uses_cinc):
@@ -211,7 +218,6 @@ def _exact_lists(
         elif goal.floor < goal.limit and (goal.low_rank or goal.symmetric):
             doubtful.append(index)
     found |= by_fits(sure) if sure else {}
-    share = 0.0 if settings.level > 2 else _LEAST_SHARE
     return found | tried_by_shape(
         doubtful, shapes_for, by_fits, probes, lambda group: sum(shares[i] for i in group) >= share
     )

@@ -168,6 +168,24 @@ def run_matrices(entries: Sequence[Entry], runs: Sequence[Run], dims: Dims) -> A
     return matrices
 
 
+def distinct_matrices(
+    entries: Sequence[Entry], runs: Sequence[Run], dims: Dims
+) -> tuple[Array, list[list[int]]]:
+    """The different matrices of some runs, and for each the places of the runs that have it."""
+
+    def gates_of(run: Run) -> tuple[tuple[int, int, int], ...]:
+        # The uses of one closed form share its very arrays, so only one is multiplied out.
+        local = {wire: place for place, wire in enumerate(sorted(run.wires))}
+        members = map(entries.__getitem__, run.members)
+        return tuple([(local[wires[0]], local[wires[-1]], id(gate)) for wires, gate in members])
+
+    copies = list(group_indices(map(gates_of, runs)).values())
+    matrices = run_matrices(entries, [runs[places[0]] for places in copies], dims)
+    equal = list(group_indices(m.tobytes() for m in matrices.round(13) + 0.0).values())
+    places = [[place for index in group for place in copies[index]] for group in equal]
+    return matrices[[group[0] for group in equal]], places
+
+
 def with_replacements(
     gates: GateList, entries: Sequence[Entry], replacements: dict[Run, GateList]
 ) -> GateList:

@@ -40,22 +40,26 @@ def schmidt_goals(
     stack: Array, dims: Dims, links: tuple[Link, ...], limits: Sequence[int]
 ) -> list[Goal]:
     """What the operator Schmidt values across each wire say about each unitary."""
-    widest = max(
-        2
+    # One CINC has the Schmidt values √(1/d) and √(1 - 1/d), for a control of d levels.
+    own = [
+        np.sqrt([1 - 1 / dims[c], 1 / dims[c]])
         if e.matrix is None
-        else _rank(operator_schmidt_values(e.matrix[None], (dims[c], dims[t]), 0))[0]
+        else operator_schmidt_values(e.matrix[None], (dims[c], dims[t]), 0)[0]
         for (c, t), e in links
-    )
+    ]
+    widest = max(_rank(each[None])[0] for each in own)
     values = [
         operator_schmidt_values(stack, dims, w) for w in range(1 if len(dims) == 2 else len(dims))
     ]
     # An entangler multiplies the rank across its two wires by at most its own.
     needs = np.ceil(np.log([_rank(v) for v in values]) / math.log(max(widest, 2)) - 1e-9)
     floors = np.maximum(needs.max(axis=0), np.ceil(needs.sum(axis=0) / 2)).astype(int)
-    if len(dims) == 2 and links[0][1].matrix is None:
-        # One CINC has the Schmidt values √(1/d) and √(1 - 1/d), for a control of d levels.
-        is_one = np.any([np.abs(values[0][:, 1] ** 2 - 1 / d) < 1e-9 for d in dims], axis=0)
-        floors += (floors == 1) & ~is_one
+    if len(dims) == 2:
+        if links[0][1].matrix is None:
+            own += [np.sqrt([1 - 1 / d, 1 / d]) for d in dims]
+        # One entangler between one-qudit gates keeps its Schmidt values.
+        is_one = [np.abs(values[0][:, : len(each)] - each).max(axis=1) < 1e-7 for each in own]
+        floors += (floors == 1) & ~np.any(is_one, axis=0)
     low_rank = (_rank(values[0]) < values[0].shape[1]) & (len(dims) == 2)
     symmetric = np.any([(-np.diff(v) < 1e-9).any(axis=1) for v in values], axis=0)
     return list(map(Goal, limits, floors.tolist(), low_rank.tolist(), symmetric.tolist()))

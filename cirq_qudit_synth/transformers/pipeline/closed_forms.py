@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -24,7 +24,8 @@ from cirq_qudit_synth.synthesis.stacked import FEWEST_ALIKE, stacked_lists
 from cirq_qudit_synth.transformers.methods import SynthesisRequest
 from cirq_qudit_synth.transformers.options import Options
 from cirq_qudit_synth.transformers.pipeline.requests import check_job_size, solved
-from cirq_qudit_synth.transformers.reading.factors import SMALL_MATRIX
+from cirq_qudit_synth.transformers.reading.factors import SMALL_MATRIX, read_factors
+from cirq_qudit_synth.transformers.reading.matrices import CLOSED_TYPES
 
 
 class ClosedForms:
@@ -112,10 +113,9 @@ class ClosedForms:
             self._lists[block] = gates if block.task is None else self._with_rounding(block, gates)
 
     def _from_factors(self, block: Block, borrowable: Dims) -> GateList:
-        gate = None if block.label is None else own_gate(block.label)
-        is_plain = not (self._spare or borrowable or self.converter) and len(block.dims) == 2
-        if is_plain and isinstance(gate, QuditGate) and block.matrix is not None:
-            return _pair_list(gate, self._named.tolerance, self._named.max_operations)
+        is_plain = not (self._spare or borrowable or self.converter) and block.matrix is not None
+        if is_plain and (gate := _gate_by_value(block)) is not None:
+            return _small_list(*gate, self._named.tolerance, self._named.max_operations)
         dims = block.dims + self._spare + borrowable
         count, clean_end = len(block.dims), len(dims) - len(borrowable)
         gates = GateList(dims, tuple(range(count, clean_end)), tuple(range(clean_end, len(dims))))
@@ -135,11 +135,23 @@ class ClosedForms:
         return self.converter.cost(gates)
 
 
+def _gate_by_value(block: Block) -> tuple[cirq.Gate, Hashable] | None:
+    """The block's gate, if it is of a known kind, and what its own equality might overlook."""
+    gate = None if block.label is None or block.is_rounded else own_gate(block.label)
+    if isinstance(gate, QuditGate):
+        return gate, None
+    if isinstance(gate, cirq.EigenGate) and type(gate) in CLOSED_TYPES:
+        return gate, (gate.exponent, gate.global_shift)
+    return None
+
+
 @lru_cache(maxsize=256)
-def _pair_list(gate: QuditGate, tolerance: float, max_operations: int) -> GateList:
+def _small_list(gate: cirq.Gate, _: Hashable, tolerance: float, max_operations: int) -> GateList:
     """Short circuits use the same few gates call after call, and planning is most of their time."""
     settings = Settings(tolerance=tolerance, max_operations=max_operations)
-    return factor_list(gate._factors_((0, 1)), gate._shape, settings)
+    qudits = cirq.LineQid.for_gate(gate)
+    factors = read_factors(gate.on(*qudits), {qudit: qudit.x for qudit in qudits}, settings)
+    return factor_list(factors, cirq.qid_shape(gate), settings)
 
 
 def _kind(block: Block) -> Any:
