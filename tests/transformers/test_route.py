@@ -171,6 +171,13 @@ def test_all_pairs_take_about_two_gates_each():
     assert entanglers(routed) <= 2.2 * len(pairs)
 
 
+def test_a_long_circuit_is_exact():
+    qubits, rng = named((2,) * 7), np.random.default_rng(0)
+    circuit = scrambled([qubits[k] for k in rng.choice(7, 2, replace=False)] for _ in range(700))
+    target = cqs.Target("cz", connectivity=grid(2, 4, 2))
+    assert verified(circuit, cqs.route(circuit, target, optimization_level=0), target) < 3 * 700
+
+
 def test_a_dense_gate_gathers_its_qudits():
     sites = line((2,) * 6)
     circuit = cirq.Circuit(cqs.UnitaryGate(haar(8), (2,) * 3).on(sites[0], sites[5], sites[2]))

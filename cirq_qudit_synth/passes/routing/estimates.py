@@ -19,12 +19,17 @@ from cirq_qudit_synth.linalg.arrays import Array, Dims, group_indices, largest_e
 from cirq_qudit_synth.linalg.structure import operator_schmidt_values
 from cirq_qudit_synth.passes.routing.dependencies import Prices
 from cirq_qudit_synth.passes.routing.distant import linear_order
-from cirq_qudit_synth.passes.routing.merged_swaps import swap_block, swapped, table_form, with_swap
+from cirq_qudit_synth.passes.routing.merged_swaps import (
+    LARGEST_MATRIX,
+    swap_block,
+    swapped,
+    table_form,
+    with_swap,
+)
 from cirq_qudit_synth.synthesis.diagonals.tables import reduced
 from cirq_qudit_synth.synthesis.unitaries.shannon import shannon_cost
 
 _ROUNDING = 1e-13
-_LARGEST_MATRIX = 81
 # The price of carrying a gate that must stay as it is.
 _NEVER = 1e6
 
@@ -98,7 +103,7 @@ class Estimates:
         """Finds the `roles` of some blocks, and the `ranks` of those on pairs, in stacks."""
         small = []
         for block in dict.fromkeys(blocks).keys() - self.roles.keys():
-            if block.matrix is not None and len(block.matrix) <= _LARGEST_MATRIX:
+            if block.matrix is not None and len(block.matrix) <= LARGEST_MATRIX:
                 small.append(block)
                 continue
             is_diagonal = block.describe is not None and _are_diagonal(block.factors())

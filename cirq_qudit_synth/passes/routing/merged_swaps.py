@@ -22,7 +22,8 @@ from cirq_qudit_synth.passes.routing.bridges import move_list, swap_list
 from cirq_qudit_synth.synthesis.diagonals.tables import multiplexor_table, reduced
 
 _ROUNDING = 1e-13
-_LARGEST_MATRIX = 81
+# Blocks up to this size carry their matrix.
+LARGEST_MATRIX = 81
 
 
 class TableForm(NamedTuple):
@@ -66,7 +67,7 @@ def pair_block(matrix: Array, dims: Dims) -> Block:
 def swap_block(dimension: int) -> Block:
     """The swap. It is shared, and never written to."""
     size = dimension**2
-    matrix = read_only(swapped(identity(size))) if size <= _LARGEST_MATRIX else None
+    matrix = read_only(swapped(identity(size))) if size <= LARGEST_MATRIX else None
     return Block((dimension,) * 2, None, lambda: [Lowered((0, 1), swap_list(dimension))], matrix)
 
 

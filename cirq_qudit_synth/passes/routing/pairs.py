@@ -6,11 +6,11 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
-from cirq_qudit_synth.ir.factors import Lowered
+from cirq_qudit_synth.ir.factors import Factor, Lowered
 from cirq_qudit_synth.ir.gate_list import CINC, Entangler, GateList
 from cirq_qudit_synth.ir.steps import Block, Step
 from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, apply_to_wires
@@ -19,12 +19,11 @@ from cirq_qudit_synth.linalg.factorizations import kronecker_factors
 from cirq_qudit_synth.linalg.selects import select_patterns
 from cirq_qudit_synth.passes.cancellation import cancel_steps
 from cirq_qudit_synth.passes.routing.estimates import Estimates, Ranks, Reading, ranks_of, steady
-from cirq_qudit_synth.passes.routing.merged_swaps import pair_block, swapped
+from cirq_qudit_synth.passes.routing.merged_swaps import LARGEST_MATRIX, pair_block, swapped
 from cirq_qudit_synth.passes.runs import find_runs
 from cirq_qudit_synth.synthesis.unitaries.shannon import shannon_cost
 
 _ROUNDING = 1e-14
-_LARGEST_MATRIX = 81
 # A bare matrix with this share of the generic count has structure, and is better routed in pairs.
 _STRUCTURED = 1 / 4
 
@@ -69,13 +68,17 @@ def _as_steps(gates: GateList, known: dict[tuple[Dims, bytes], Block]) -> Iterat
             part = GateList(gates.dims_of(wires))
             for member in runs[index].members if index in runs else [index]:
                 part.append(tuple(map(wires.index, entries[member][0])), entries[member][1])
-            block = Block(part.dims, None, lambda p=part: [Lowered(tuple(range(len(p.dims))), p)])  # type: ignore[misc]
-            if isinstance(action, Entangler) and math.prod(part.dims) <= _LARGEST_MATRIX:
+            block = Block(part.dims, None, partial(_as_factors, part))
+            if isinstance(action, Entangler) and math.prod(part.dims) <= LARGEST_MATRIX:
                 block.matrix = part.unitary()
                 (block.selects,) = select_patterns(block.matrix[None], part.dims, _ROUNDING)
                 block.action = CINC if len(part) == 1 else None
                 block = known.setdefault((part.dims, block.matrix.tobytes()), block)
             yield Step(wires, block)
+
+
+def _as_factors(gates: GateList) -> list[Factor]:
+    return [Lowered(tuple(range(len(gates.dims))), gates)]
 
 
 def _local_block(matrix: Array) -> Block:

@@ -9,6 +9,8 @@ from cirq_qudit_synth.gates.operations.classification import own_gate
 
 def measurements_last(operations: Sequence[cirq.Operation]) -> list[cirq.Operation]:
     """The operations, with each measurement that nothing later depends on moved to the end."""
+    if not any(isinstance(own_gate(op), cirq.MeasurementGate) for op in reversed(operations)):
+        return list(operations)
     final, others = [], []
     busy: set[cirq.Qid | cirq.MeasurementKey] = set()
     for operation in reversed(operations):
