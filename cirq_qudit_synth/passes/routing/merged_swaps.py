@@ -84,7 +84,7 @@ def with_swap(block: Block) -> Block:
     # On qubits the closed form of any matrix is the best there is.
     if block.dims[0] > 2 and (form := table_form(block.matrix, block.dims)) is not None:
         return Block(block.dims, None, partial(_table_and_swap, form), matrix)
-    return Block(block.dims, matrix=matrix, task=block.task)
+    return Block(block.dims, matrix=matrix, task=block.task, is_rounded=block.is_rounded)
 
 
 def _table_and_swap(form: TableForm) -> list[Factor]:

@@ -54,7 +54,8 @@ class Search:
     def perfect(self) -> Plan | None:
         """The cheapest plan found in which no gate is distant."""
         starts = [self._given] if self._given and self._is_perfect(self._given) else []
-        starts += filter(None, [self._layout.perfect()])
+        if (found := self._layout.perfect()) is not None:
+            starts.append(found)
         return min(map(self._standing, starts), key=_cost, default=None)
 
     def rough_cost(self, rng: random.Random) -> float:

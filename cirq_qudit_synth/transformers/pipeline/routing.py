@@ -18,6 +18,7 @@ from cirq_qudit_synth.gates.operations.classification import own_gate, passes_th
 from cirq_qudit_synth.ir.gate_list import GateList
 from cirq_qudit_synth.ir.steps import Block, Step
 from cirq_qudit_synth.passes.routing.router import Hardware, routed
+from cirq_qudit_synth.synthesis.settings import DEFAULT_ATOL
 from cirq_qudit_synth.transformers.pipeline.cliffords import merge_cliffords
 from cirq_qudit_synth.transformers.pipeline.job import Job
 from cirq_qudit_synth.transformers.pipeline.lowering import merge_diagonals
@@ -107,7 +108,9 @@ class _Reading:
         return not block.is_kept and isinstance(_gate(block), SwapGate)
 
     def is_untouchable(self, block: Block) -> bool:
-        is_special = block.is_rounded or not self._options.is_automatic
+        # A loose `atol` may find the structure of a rounded matrix, which merging would hide.
+        may_snap = block.is_rounded and self._options.settings.tolerance > DEFAULT_ATOL / 50
+        is_special = may_snap or not self._options.is_automatic
         return block.is_kept or (block.task is not None and is_special)
 
     def entangles(self, block: Block) -> bool:
