@@ -63,7 +63,7 @@ from cirq_qudit_synth.transformers import (
 from cirq_qudit_synth.transformers.preparation import synthesize_mps
 
 if TYPE_CHECKING:
-    from cirq_qudit_synth import applications, plots
+    from cirq_qudit_synth import applications, operators, plots
     from cirq_qudit_synth.files import load, save
 
 __version__ = "0.1.0"
@@ -118,6 +118,7 @@ __all__ = [
     "max_error",
     "merge_diagonals",
     "merge_one_qudit_gates",
+    "operators",
     "plots",
     "pulse_table",
     "resynthesize_runs",
@@ -138,7 +139,7 @@ def __getattr__(name: str) -> Any:
     """Loads the last layer on first use, which keeps importing the package quick."""
     if name in ("load", "save"):
         return getattr(importlib.import_module(f"{__name__}.files"), name)
-    if name in ("applications", "plots"):
+    if name in ("applications", "operators", "plots"):
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

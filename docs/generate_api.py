@@ -13,6 +13,7 @@ import cirq
 
 PACKAGE = "cirq_qudit_synth"
 SUBMODULES = [
+    "operators",
     "plots",
     "files",
     "applications",
