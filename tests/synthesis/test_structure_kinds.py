@@ -70,6 +70,11 @@ def test_a_plaquette_in_any_orientation(raised):
     assert count(matrix, (3,) * 4) <= 40
 
 
+def test_a_plaquette_of_bosons_whose_blocks_all_differ():
+    a = np.diag([1.0, 1.7], 1)
+    assert count(evolved(a, 0.8 * lowering(3), a.T, a.T), (3,) * 4) <= 92
+
+
 @pytest.mark.parametrize(
     ("dims", "most"), [((4, 4), 14), ((6, 6), 22), ((7, 7), 24), ((8, 2), 4), ((3, 5), 12)]
 )

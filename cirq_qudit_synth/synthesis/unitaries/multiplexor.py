@@ -173,6 +173,8 @@ def _by_layers(
     for level, block in enumerate(blocks):
         angles, basis = diagonalize_unitary(block @ dagger(base))
         angles = angles[..., :1] + wrapped(angles - angles[..., :1])
+        if len(targets) == 1:
+            _keep_determinants_one(angles, basis, tolerance)
         tables, mean = split_by_wire(angles[None], shape[1:], len(targets))
         phases[level] += mean[0]
         needed = [table[0] if np.abs(table).max() > tolerance else None for table in tables]
@@ -188,3 +190,11 @@ def _by_layers(
         waiting = np.reshape([undo_monomial(*piece) for piece in pieces], basis.shape)
     add_child(waiting)
     return factors, phases
+
+
+def _keep_determinants_one(angles: Array, bases: Array, tolerance: float) -> None:
+    """Picks turns and phases of eigenvectors, in place, that leave no phase on the selects."""
+    totals = angles.sum(axis=-1)
+    is_special = (np.abs(wrapped(totals)) <= tolerance) & (np.ptp(angles, axis=-1) > tolerance)
+    angles[..., -1] -= is_special * (totals - wrapped(totals))
+    bases[..., 0] *= np.linalg.det(bases).conj()[..., None]
