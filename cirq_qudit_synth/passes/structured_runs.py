@@ -19,9 +19,10 @@ from cirq_qudit_synth.ir.gate_list import GateList
 from cirq_qudit_synth.ir.renumbering import on_wires
 from cirq_qudit_synth.ir.simulation import apply_factors
 from cirq_qudit_synth.ir.steps import Block, Step
-from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, fixed_probe
+from cirq_qudit_synth.linalg.arrays import Array, Dims, fixed_probe
 from cirq_qudit_synth.linalg.sparse import Entries
 from cirq_qudit_synth.passes.cancellation import cancel_steps
+from cirq_qudit_synth.passes.step_runs import StepRun, find_step_runs, has_loops
 from cirq_qudit_synth.synthesis.competition import best_built
 from cirq_qudit_synth.synthesis.lower_bound import parameter_bound
 from cirq_qudit_synth.synthesis.lowering import factor_list, structured_lists
@@ -35,20 +36,6 @@ _DENSITY = 4
 # Each CINC of a run pays for this many basis states in attempts, its own and the failed ones.
 _STATES_PER_CINC = 6
 _ROUNDING = 1e-13
-# By chance, about one in this many chains of steps that return to their wires gets longer.
-_RARITY = 3
-_LONGEST_CHAIN = 8
-
-
-@dataclass(eq=False, slots=True)
-class _Run:
-    """Steps, by index, that may be moved to the place of the last; and one-qudit steps around."""
-
-    wires: set[int]
-    members: list[int]
-    links: int
-    before: list[int] = field(default_factory=list)
-    after: list[int] = field(default_factory=list)
 
 
 @dataclass
@@ -75,7 +62,7 @@ class RunSearch:
         entangling = [step for step in steps if len(step.wires) > 1]
         if len(self.dims) < 3 or len(entangling) < 2:
             return steps
-        if not _has_loops([step.wires for step in entangling], len(self.dims)):
+        if not has_loops([step.wires for step in entangling], len(self.dims)):
             return steps
         runs = self._crowded(steps, self._is_unitary, _LARGEST_DENSE)
         # A greedy run takes in neighbours that spoil it, so narrower rules go first.
@@ -105,18 +92,18 @@ class RunSearch:
 
     def _crowded(
         self, steps: list[Step], admits: Callable[[Block], bool], largest: int, grows: bool = True
-    ) -> list[tuple[int, _Run]]:
+    ) -> list[tuple[int, StepRun]]:
         """The runs that have many CINC for their wires, with their counts, the longest first."""
         counted = [
             (self._count(steps, run), run)
-            for run in _runs(steps, self.dims, admits, largest, grows)
+            for run in find_step_runs(steps, self.dims, admits, largest, grows)
             # A run whose steps form a tree on its wires joins them as cheaply as any.
             if 2 < len(run.wires) <= run.links
         ]
         crowded = [(count, run) for count, run in counted if count > _DENSITY * len(run.wires)]
         return sorted(crowded, key=lambda pair: -pair[0])
 
-    def _count(self, steps: list[Step], run: _Run) -> int:
+    def _count(self, steps: list[Step], run: StepRun) -> int:
         """The CINC of a run, given that fits bring the steps on one pair down to the bound."""
         totals: dict[int, int] = defaultdict(int)
         streak_on: dict[int, int] = {}
@@ -134,7 +121,7 @@ class RunSearch:
                 totals[first] += self.closed_form(block).count
         return sum(min(total, _bound(steps[first].block.dims)) for first, total in totals.items())
 
-    def _replaced(self, steps: list[Step], runs: list[tuple[int, _Run]]) -> list[Step]:
+    def _replaced(self, steps: list[Step], runs: list[tuple[int, StepRun]]) -> list[Step]:
         settings = self.settings.shared_by(max(len(runs), 1))
         taken: set[int] = set()
         at_end: dict[int, tuple[Step, list[int]]] = {}
@@ -154,7 +141,9 @@ class RunSearch:
             if found:
                 _, block, members = min(found, key=lambda each: each[0])
                 taken.update(members)
-                at_end[max(run.members)] = Step(wires, block), run.after
+                first, *others = (steps[index].tags for index in members)
+                tags = tuple(tag for tag in first if all(tag in other for other in others))
+                at_end[max(run.members)] = Step(wires, block, tags), run.after
         if not at_end:
             return steps
         # One-qudit steps that followed the run on their wire must follow its replacement.
@@ -243,71 +232,3 @@ def _as_permutation(factors: Sequence[Factor], dims: Dims, tolerance: float) -> 
     ):
         return None
     return Sparse(tuple(range(len(dims))), Entries(np.arange(size), sources, phases).matrix(size))
-
-
-def _has_loops(supports: Sequence[Wires], width: int) -> bool:
-    """Whether steps somewhere come back to the same few wires again and again, as in any long run.
-
-    It takes a small part of the time that finding the runs does.
-    """
-    # For each wire: the wires of its last two steps, as bits, and the chain of returns so far.
-    last, earlier, chain = [0] * width, [0] * width, [0] * width
-    needed = min(_LONGEST_CHAIN, math.log(len(supports), _RARITY))
-    for wires in supports:
-        bits = near = length = returns = 0
-        for wire in wires:
-            seen = last[wire] | earlier[wire]
-            returns |= near & seen
-            near, bits, length = near | seen, bits | 1 << wire, max(length, chain[wire])
-        length = length + 1 if returns & bits else length // 2
-        if length >= needed or (len(wires) > 2 and all(last[wire] == bits for wire in wires)):
-            return True
-        for wire in wires:
-            last[wire], earlier[wire], chain[wire] = bits, last[wire], length
-    return False
-
-
-def _runs(
-    steps: Sequence[Step], dims: Dims, admits: Callable[[Block], bool], largest: int, grows: bool
-) -> list[_Run]:
-    """Disjoint runs of admitted blocks. Unless it `grows`, a run is as wide as its widest step."""
-    runs: list[_Run] = []
-    open_on: dict[int, _Run] = {}
-    singles: list[list[int]] = [[] for _ in dims]
-
-    def close(run: _Run) -> None:
-        for wire in run.wires:
-            del open_on[wire]
-            run.after += singles[wire]
-        runs.append(run)
-
-    for index, (wires, block, _) in enumerate(steps):
-        is_admitted = admits(block)
-        if is_admitted and len(wires) == 1:
-            singles[wires[0]].append(index)
-            continue
-        run = _Run(set(wires), [index], len(wires) - 1)
-        is_admitted = is_admitted and bool(wires) and math.prod(block.dims) <= largest
-        for other in dict.fromkeys([open_on[wire] for wire in wires if wire in open_on]):
-            both = run.wires | other.wires
-            is_nested = len(both) == max(len(run.wires), len(other.wires))
-            if is_admitted and (
-                is_nested or (grows and math.prod([dims[w] for w in both]) <= largest)
-            ):
-                if len(other.members) > len(run.members):
-                    run, other = other, run
-                run.wires = both
-                run.members += other.members
-                run.before += other.before
-                run.links += other.links
-            else:
-                close(other)
-        for wire in wires:
-            if singles[wire]:
-                (run.members if wire in open_on else run.before).extend(singles[wire])
-                singles[wire] = []
-        if is_admitted:
-            open_on.update(dict.fromkeys(run.wires, run))
-    for run in dict.fromkeys(open_on.values()):
-        close(run)
-    return runs

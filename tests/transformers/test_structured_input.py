@@ -197,3 +197,13 @@ def test_no_run_reaches_across_a_measurement():
     result = cirq.Simulator(seed=0).run(cqs.transpile(circuit, optimization_level=1))
     assert result.measurements["a"].tolist() == [[1, 0, 1]]
     assert result.measurements["b"].tolist() == [[0, 0, 0]]
+
+
+def test_a_replaced_run_keeps_the_tags_that_all_its_gates_have():
+    step = cqs.PermutationGate(np.roll(np.arange(27), -5), (3, 3, 3))(*line((3, 3, 3)))
+    given = cirq.Circuit(
+        step.with_tags("adder", "first"), step.with_tags("adder"), step.with_tags("adder")
+    )
+    lowered = cqs.transpile(given, optimization_level=1)
+    assert verified_count(lowered, shift(27, 15), (3, 3, 3)) <= 6
+    assert {op.tags for op in lowered.all_operations() if len(op.qubits) > 1} == {("adder",)}
