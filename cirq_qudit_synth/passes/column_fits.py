@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cirq_qudit_synth.ir.gate_list import Entangler, GateList
+from cirq_qudit_synth.ir.gate_list import Entangler, GateList, cheapest
 from cirq_qudit_synth.linalg.arrays import Dims, group_indices
 from cirq_qudit_synth.linalg.isometry_parts import input_wires
 from cirq_qudit_synth.passes.coupling import Coupling
@@ -16,13 +16,16 @@ from cirq_qudit_synth.passes.resynthesis import resynthesize
 from cirq_qudit_synth.synthesis.lower_bound import parameter_bound
 from cirq_qudit_synth.synthesis.numerical.ansatz import Link, links_key
 from cirq_qudit_synth.synthesis.numerical.batches import fitted_lists, is_fittable
+from cirq_qudit_synth.synthesis.numerical.continuation import continued_list
 from cirq_qudit_synth.synthesis.numerical.search import Goal, generic_count
 from cirq_qudit_synth.synthesis.settings import Settings
 from cirq_qudit_synth.synthesis.states.isometries import closed_forms, column_ways
 from cirq_qudit_synth.synthesis.states.ways import Piece, Way, best_of, distinct
 
 # How many other orders of entanglers a special state may try; fewer if it is large.
-_LAYOUTS, _LAYOUT_EFFORT = 12, 220
+_LAYOUTS, _LAYOUT_EFFORT = 16, 330
+# Fits of its runs seldom leave less of a circuit than this.
+_LEAST_SHARE = 0.55
 
 
 class Job(NamedTuple):
@@ -47,28 +50,25 @@ class Job(NamedTuple):
 
 def improved(jobs: Sequence[Job], lists: Sequence[GateList], settings: Settings) -> list[GateList]:
     """One level's work on the jobs' circuits, which never makes one longer."""
-    better = list(lists)
-    for index, job in enumerate(jobs):
-        if job.piece and len(job.dims) > 2 and _is_fittable(job.piece, settings):
-            # Structure may beat a fit of the whole, and spare it.
+    better, later = [], []
+    for job, gates in zip(jobs, lists):
+        # What beats a fit of the whole, or any fits of the circuit's runs, may spare those.
+        bound = _LEAST_SHARE * gates.count
+        if job.piece and _is_fittable(job.piece, settings):
             bound = parameter_bound(job.dims, job.piece.columns.shape[1])
-            ways = [way for way in job.ways(settings) if way.cost < bound]
-            better[index] = _rebuilt(job, ways, better[index], settings)
+        ways = job.ways(settings) if gates.count > 2 else []
+        better.append(_rebuilt(job, [way for way in ways if way.cost < bound], gates, settings))
+        later.append([way for way in ways if way.cost >= bound])
     better = fitted(jobs, better, settings)
-    for index, job in enumerate(jobs):
-        gates = better[index]
-        if gates.count <= 2:
-            continue
-        generic = _generic_state_count(job, settings)
-        if gates.count > generic:
+    for index, (job, given) in enumerate(zip(jobs, lists)):
+        gates, generic = better[index], _generic_count(job, settings)
+        if gates.count > generic and job.piece and job.piece.columns.shape[1] == 1:
             gates = _in_other_layouts(job, gates, int(generic), settings)
-        # What a fit has shortened has no runs to gain from.
-        if gates is lists[index]:
-            gates = job.trimmed(resynthesize(gates, settings, job.coupling))
-        elif gates.count <= generic:
-            better[index] = gates
-            continue
-        better[index] = _rebuilt(job, job.ways(settings), gates, settings)
+        enough = _LEAST_SHARE * given.count if generic == math.inf else generic
+        if gates.count > 2 and (gates is given or gates.count > enough):
+            shortened = job.trimmed(resynthesize(given, settings, job.coupling))
+            gates = _rebuilt(job, later[index], cheapest([gates, shortened]), settings)
+        better[index] = gates
     return better
 
 
@@ -103,34 +103,36 @@ def fitted(
     return better
 
 
-def _generic_state_count(job: Job, settings: Settings) -> float:
-    """What a fit makes of a generic state; infinite if the job is no state that is fitted."""
-    if not job.piece or job.piece.columns.shape[1] > 1 or not _is_fittable(job.piece, settings):
+def _generic_count(job: Job, settings: Settings) -> float:
+    """What a fit of the whole makes of generic columns; infinite if there is none."""
+    if not job.piece or not _is_fittable(job.piece, settings):
         return math.inf
-    links, _ = _links(job, job.piece)
-    return (links and generic_count(job.dims, links, 1)) or math.inf
+    links, free = _links(job, job.piece)
+    count = job.piece.columns.shape[1]
+    inputs = job.inputs or tuple(range(count))
+    return ((links and generic_count(job.dims, links, count, inputs)) or math.inf) - free
 
 
 def _in_other_layouts(job: Job, gates: GateList, generic: int, settings: Settings) -> GateList:
     """A special state may be a singular point of the usual order of entanglers, but not of all."""
     assert job.piece is not None
-    dims, target = job.dims, job.piece.columns[None]
-    kinds = {(dims[c], dims[t]) for (c, t), _ in _links(job, job.piece)[0]}
+    dims, usual, rng = job.dims, _links(job, job.piece)[0], np.random.default_rng(0)
+    kinds = {(dims[c], dims[t]) for (c, t), _ in usual}
     allowed = [
-        ((pair[c], pair[t]), entangler)
+        (pair, entangler)
         for pair in itertools.permutations(range(len(dims)), 2)
-        for (c, t), entangler in job.coupling.links(pair, (dims[pair[0]], dims[pair[1]]))
-        if c < t and (dims[pair[0]], dims[pair[1]]) in kinds
+        if (shape := (dims[pair[0]], dims[pair[1]])) in kinds
+        for wires, entangler in job.coupling.links(pair, shape)
+        if wires == (0, 1)
     ]
-    rng, tries = np.random.default_rng(0), min(_LAYOUTS, _LAYOUT_EFFORT // len(target[0]))
-    layouts = (
-        tuple(allowed[i] for i in np.argsort(rng.random((generic, len(allowed)))).flat[:generic])
-        for _ in range(4 * tries * (len(dims) > 2) * bool(allowed))
-    )
+    tries = min(_LAYOUTS, _LAYOUT_EFFORT // math.prod(dims)) * (len(dims) > 2)
+    orders = np.argsort(rng.random((4 * tries, generic, len(allowed))))
+    layouts = (tuple(allowed[i] for i in order.flat[:generic]) for order in orders)
     able = (links for links in layouts if (generic_count(dims, links, 1) or math.inf) <= generic)
-    for links in itertools.islice(able, tries):
-        if found := fitted_lists(target, dims, links, [Goal(generic + 1)], settings):
-            return found[0]
+    for number, links in enumerate(itertools.islice(able, tries)):
+        found = continued_list(job.piece.columns, dims, links, generic, settings, number)
+        if found is not None:
+            return found
     return gates
 
 

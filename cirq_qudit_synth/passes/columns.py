@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import TypeAlias
 
 import networkx as nx
 import numpy as np
@@ -26,6 +27,8 @@ from cirq_qudit_synth.passes.column_fits import Job, fitted, improved
 from cirq_qudit_synth.passes.coupling import Coupling
 from cirq_qudit_synth.passes.resynthesis import distance_for
 from cirq_qudit_synth.passes.routing.dense import coupled_shannon_lists, state_path
+from cirq_qudit_synth.synthesis.lower_bound import parameter_bound
+from cirq_qudit_synth.synthesis.numerical.batches import is_fittable
 from cirq_qudit_synth.synthesis.rounded import rounded_list
 from cirq_qudit_synth.synthesis.settings import DEFAULT_ATOL, Settings
 from cirq_qudit_synth.synthesis.states.inputs import input_ways
@@ -41,6 +44,9 @@ from cirq_qudit_synth.synthesis.unitaries.shannon import shannon_cost
 
 # Up to this size a whole unitary along the graph always competes.
 _TRY_EVERYTHING = 36
+
+# The constructions of a job, given the graph on its wires where that matters.
+_Ways: TypeAlias = Callable[[nx.Graph | None, Settings], list[Way]]
 
 
 @dataclass(frozen=True)
@@ -68,7 +74,7 @@ class Preparer:
         for part, shape, factor in parts:
             ways = partial(_dense_ways, factor, shape, len(parts))
             piece = Piece(tuple(wires[i] for i in part), shape, factor)
-            gates.extend(*replace(self, settings=share)._prepared(piece.wires, ways, piece))
+            gates.extend(replace(self, settings=share)._prepared(piece.wires, ways, piece))
         return gates
 
     def tensors(self, tensors: Sequence[Array], wires: Wires) -> GateList:
@@ -90,12 +96,10 @@ class Preparer:
     def _shape(self, wires: Wires) -> Dims:
         return tuple(self.dims[wire] for wire in wires)
 
-    def _described(self, wires: Wires, ways: "_Ways") -> GateList:
+    def _described(self, wires: Wires, ways: _Ways) -> GateList:
         """Structure that is given needs no recognising, so level 0 does what level 1 does."""
         settings = replace(self.settings, level=max(1, self.settings.level))
-        gates = GateList(self.dims)
-        gates.extend(*replace(self, settings=settings)._prepared(wires, ways))
-        return gates
+        return replace(self, settings=settings)._prepared(wires, ways)
 
     def _from_inputs(self, columns: Array, wires: Wires, inputs: Array) -> GateList:
         shape, tolerance = self._shape(wires), self.settings.tolerance
@@ -118,41 +122,46 @@ class Preparer:
         def ways(_: nx.Graph | None, settings: Settings) -> list[Way]:
             return input_ways(columns, inputs, shape, replace(settings, max_infidelity=0.0))
 
-        gates.extend(*preparer._prepared(wires, ways, piece, tuple(rows.tolist())))
+        gates.extend(preparer._prepared(wires, ways, piece, tuple(rows.tolist())))
         return gates
 
     def _prepared(
-        self, wires: Wires, ways: "_Ways", piece: Piece | None = None, inputs: Wires | None = None
-    ) -> tuple[GateList, Wires | None]:
-        """A circuit, and its wires unless it needs all, since the given ones are not connected."""
+        self, wires: Wires, ways: _Ways, piece: Piece | None = None, inputs: Wires | None = None
+    ) -> GateList:
+        """A job keeps to its own wires, unless they are not connected among themselves."""
         block = self.coupling.restricted(wires)
         is_special = inputs is not None or (piece is not None and _is_special(piece.columns))
         if not block.is_connected():
-            job = Job(self.dims, self.coupling, partial(self._spread, partial(ways, None), wires))
-            return self._through_levels(job, is_special), None
+            whole = piece if inputs is None else None
+            job = Job(self.dims, self.coupling, partial(self._spread, ways, wires, whole))
+            return self._through_levels(job, is_special)
         graph = block.graph
         if graph is not None and (len(wires) < 3 or nx.density(graph) == 1):
             graph = None
         job = Job(self._shape(wires), block, partial(ways, graph), piece, inputs)
-        return self._through_levels(job, is_special), wires
+        return self._through_levels(job, is_special).on(wires, self.dims)
 
     def _spread(
-        self, ways: Callable[[Settings], list[Way]], wires: Wires, settings: Settings
+        self, ways: _Ways, wires: Wires, piece: Piece | None, settings: Settings
     ) -> list[Way]:
-        """Constructions on some wires, as constructions on all."""
+        """Constructions on some wires, as constructions on all. A fit of the whole is one."""
 
         def build(way: Way, solve: Solve, limit: float) -> GateList | None:
             def solve_there(pieces: Sequence[Piece], settings: Settings) -> list[GateList]:
                 moved = [p._replace(wires=tuple(wires[i] for i in p.wires)) for p in pieces]
                 return solve(moved, settings)
 
-            if (built := way.build(solve_there, limit)) is None:
-                return None
-            gates = GateList(self.dims)
-            gates.extend(built, wires)
-            return gates
+            built = way.build(solve_there, limit)
+            return None if built is None else built.on(wires, self.dims)
 
-        return [way._replace(build=partial(build, way)) for way in ways(settings)]
+        spread = [way._replace(build=partial(build, way)) for way in ways(None, settings)]
+        if piece and is_fittable(piece.dims, piece.columns.shape[1], settings):
+            cost = parameter_bound(piece.dims, piece.columns.shape[1])
+            exact = replace(settings, max_infidelity=0.0)
+            spread.append(
+                Way(cost, cost, lambda solve, _: solve([piece], exact)[0].on(wires, self.dims))
+            )
+        return spread
 
     def _through_levels(self, job: Job, is_special: bool) -> GateList:
         """On special columns, recognising structure may lose to level 0, which then competes."""
@@ -191,10 +200,6 @@ class Preparer:
             if settings.max_infidelity:
                 (gates,) = fitted([job], [gates], settings, distance_for(settings.max_infidelity))
         return gates
-
-
-# The constructions of a job, given the graph on its wires where that matters.
-_Ways = Callable[[nx.Graph | None, Settings], list[Way]]
 
 
 def _dense_ways(

@@ -1,8 +1,10 @@
 """Which entanglers may stand on which wires."""
 
+from collections.abc import Iterable
+
 import networkx as nx
 
-from cirq_qudit_synth.ir.gate_list import GateList
+from cirq_qudit_synth.ir.gate_list import Entry, GateList
 from cirq_qudit_synth.linalg.arrays import Dims, Wires
 from cirq_qudit_synth.synthesis.numerical.ansatz import Link, cinc_links
 
@@ -37,3 +39,7 @@ class Coupling:
     def adapt(self, gates: GateList, wires: Wires) -> GateList:
         """A block of CINC on any pairs as an equal block of allowed entanglers."""
         return gates
+
+    def is_no_dearer(self, gates: GateList, wires: Wires, old: Iterable[Entry]) -> bool:
+        """Whether a block with fewer entanglers than the `old` entries also costs no more."""
+        return True

@@ -28,7 +28,6 @@ from state_samples import (
 )
 
 import cirq_qudit_synth as cqs
-from cirq_qudit_synth.transformers import synthesize_mps
 
 DIMS = st.lists(st.integers(2, 5), min_size=2, max_size=6).map(tuple)
 
@@ -62,12 +61,13 @@ def test_w_states_take_two_for_each_site_in_closed_form(dims):
         (vector_of(aklt_tensors(9)), 9, 1, 15),
         (ring_graph_state(8, 3), 8, 1, 16),
         (digit_sum_state((3,) * 8, 4), 8, 2, 92),
+        (digit_sum_state((3,) * 8, 4), 8, 1, 265),
         (dense_of(random_table((3,) * 9, 10), (3,) * 9), 9, 1, 44),
         (vector_of(random_tensors((3,) * 6, 3)), 6, 2, 18),
         # One digit follows from the others, so a third of the generic count is left.
         (unit(normal(0, 243) * (digit_table((3,) * 5).sum(axis=1) % 3 == 1)), 5, 2, 24),
     ],
-    ids=["aklt", "ring", "digit sum", "ten amplitudes", "bond 3", "parity"],
+    ids=["aklt", "ring", "digit sum", "closed digit sum", "ten amplitudes", "bond 3", "parity"],
 )
 def test_structure_is_found_in_a_bare_vector(vector, sites, level, most):
     assert count(vector, (3,) * sites, level) <= most
@@ -81,7 +81,7 @@ def test_any_chain_is_exact_and_no_dearer_than_level_0(dims, bond, seed, zeros):
         tensors = [t * (np.abs(t) > 1.2) + np.eye(t.size, 1).reshape(t.shape) for t in tensors]
     vector, dims = vector_of(tensors), dims[:5]
     assert count(vector, dims, 1) <= count(vector, dims, 0)
-    circuit = synthesize_mps(tensors, dims, optimization_level=1, normalize=True)
+    circuit = cqs.synthesize_mps(tensors, dims, optimization_level=1, normalize=True)
     verified_count(circuit, vector, dims)
 
 
@@ -98,13 +98,14 @@ def test_a_special_state_is_no_dearer_than_a_generic_one():
     bond = np.kron(z, z) + (np.kron(raising, raising.T) + np.kron(raising.T, raising)) / 2
     chain = np.kron(bond, np.eye(3)) + np.kron(np.eye(3), bond) + 0.1 * np.kron(z, np.eye(9))
     noisy_ghz = unit(np.eye(27)[::13].sum(axis=0) + 1e-4 * normal(0, 27))
-    for vector in (*np.linalg.eigh(chain)[1].T[:3], noisy_ghz):
+    nearly_a_product = unit(np.eye(27)[0] + 1e-7 * normal(1, 27))
+    for vector in (*np.linalg.eigh(chain)[1].T[:2], noisy_ghz, nearly_a_product):
         assert count(vector, (3, 3, 3)) <= 5
 
 
 def test_a_long_chain_is_checked_by_contraction():
     tensors, dims = normalized_tensors(aklt_tensors(100)), (3,) * 100
-    circuit = synthesize_mps([1j * tensors[0], *tensors[1:]], 3)
+    circuit = cqs.synthesize_mps([1j * tensors[0], *tensors[1:]], 3)
     assert entanglers(circuit) == 197
     assert overlap(tensors, contract_circuit(circuit, dims)) == pytest.approx(1j, abs=1e-11)
     # The arms grow from the middle at the same time.
@@ -112,10 +113,10 @@ def test_a_long_chain_is_checked_by_contraction():
 
 
 def test_a_norm_beyond_floats_and_a_ring():
-    circuit = synthesize_mps([1e150 * t for t in aklt_tensors(7)], 3, normalize=True)
+    circuit = cqs.synthesize_mps([1e150 * t for t in aklt_tensors(7)], 3, normalize=True)
     verified_count(circuit, vector_of(aklt_tensors(7)), (3,) * 7)
     ring = random_tensors((2,) * 11, 2)[1:-1]
-    circuit = synthesize_mps(ring, 2, periodic=True, normalize=True, optimization_level=1)
+    circuit = cqs.synthesize_mps(ring, 2, periodic=True, normalize=True, optimization_level=1)
     verified_count(circuit, vector_of(ring), (2,) * 9)
 
 
@@ -165,7 +166,9 @@ def test_tensors_and_tables_on_a_device_with_gaps_and_another_entangler():
     table = dict(zip(np.ndindex((3,) * 6), vector))
     expected = np.insert(np.zeros((27, 2, 27), complex), 0, vector.reshape(27, 27), 1).ravel()
     for circuit in (
-        synthesize_mps(aklt_tensors(6), used, target=target, normalize=True, optimization_level=1),
+        cqs.synthesize_mps(
+            aklt_tensors(6), used, target=target, normalize=True, optimization_level=1
+        ),
         cqs.synthesize_state(table, used, target=target),
     ):
         target.validate_circuit(circuit)
@@ -185,7 +188,7 @@ def test_infidelity_on_tensors_and_tables():
     tensors = normalized_tensors(
         [t * [1, 1, 0.01, 0.01][: t.shape[2]] for t in random_tensors(dims, 4)]
     )
-    circuit = synthesize_mps(tensors, dims, max_infidelity=0.02)
+    circuit = cqs.synthesize_mps(tensors, dims, max_infidelity=0.02)
     assert entanglers(circuit) <= 66
     assert 1 - abs(overlap(tensors, contract_circuit(circuit, dims))) ** 2 <= 0.02
     table = {(0,) * 30: 0.6, (1,) * 30: 0.8}
@@ -238,7 +241,7 @@ def test_bad_tables(state, error, message):
 )
 def test_bad_tensors(tensors, message):
     with pytest.raises(ValueError, match=message):
-        synthesize_mps(tensors, (3, 3, 3))
+        cqs.synthesize_mps(tensors, (3, 3, 3))
 
 
 def test_huge_descriptions_are_refused():
@@ -246,4 +249,4 @@ def test_huge_descriptions_are_refused():
     with pytest.raises(ValueError, match="max_operations=1,000"):
         cqs.synthesize_state(random_table(dims, 100), dims, max_operations=1000)
     with pytest.raises(ValueError, match="max_operations"):
-        synthesize_mps(aklt_tensors(40), dims, method="club", normalize=True)
+        cqs.synthesize_mps(aklt_tensors(40), dims, method="club", normalize=True)

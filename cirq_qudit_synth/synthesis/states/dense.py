@@ -5,17 +5,26 @@ from functools import partial
 
 import numpy as np
 
-from cirq_qudit_synth.ir.factors import Conjugated, Controlled, Factor, Lowered, Phases
+from cirq_qudit_synth.ir.factors import (
+    Conjugated,
+    Controlled,
+    Dense,
+    Factor,
+    Lowered,
+    Multiplexed,
+    Phases,
+)
 from cirq_qudit_synth.ir.gate_list import GateList
-from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires
-from cirq_qudit_synth.linalg.elementary import collapsing_vector, normalized
-from cirq_qudit_synth.linalg.factorizations import complete_isometry
+from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, dagger
+from cirq_qudit_synth.linalg.elementary import collapsing_vector, givens, normalized
+from cirq_qudit_synth.linalg.factorizations import complete_isometry, cosine_sine
 from cirq_qudit_synth.linalg.isometry_parts import independent_parts, input_wires
 from cirq_qudit_synth.synthesis.lowering import factor_list, unitary_lists
 from cirq_qudit_synth.synthesis.settings import Settings
 from cirq_qudit_synth.synthesis.states.costs import dense_costs, isometry_cost, schmidt_cost
 from cirq_qudit_synth.synthesis.states.ways import Piece, Solve, Way
 from cirq_qudit_synth.synthesis.structure.swaps import sum_factor
+from cirq_qudit_synth.synthesis.unitaries.layers import controlled_diagonal_cost
 from cirq_qudit_synth.synthesis.unitaries.shannon import interleave, split_top_wire
 
 # Up to this size every closed form is built, since formulas cannot foresee structure.
@@ -68,6 +77,39 @@ def schmidt_way(state: Array, dims: Dims, rank: int, settings: Settings) -> Way 
 
     # At a low rank the halves' closed forms often cost less than their formula says.
     return Way(cost, cost if settings.level > 1 else cost / 2, build)
+
+
+def two_level_way(columns: Array, dims: Dims, settings: Settings) -> Way | None:
+    """The cosine-sine form, if a fresh first wire ends in a span of two of its levels.
+
+    The other wires select a rotation of it, and it then selects one of two gates on them.
+    """
+    size, count = math.prod(dims[1:]), columns.shape[1]
+    if dims[0] == 2 or count > size:
+        return None
+    frame, values, rows = np.linalg.svd(columns.reshape(dims[0], -1), full_matrices=False)
+    if len(values) < dims[0] or values[2] > settings.tolerance / dims[0]:
+        return None
+    lower = tuple(range(1, len(dims)))
+
+    def build(solve: Solve, _: float) -> GateList:
+        spans, blocks = np.linalg.qr((values[:2, None] * rows[:2]).reshape(2, size, count))
+        first, second, angles, basis = cosine_sine(*blocks)
+        turns = [
+            givens(dims[0], 0, 1, angle, -np.pi / 2) for angle in np.pad(angles, (0, size - count))
+        ]
+        after = complete_isometry(spans @ np.stack([first, second]))[[0, 1] + [0] * (dims[0] - 2)]
+        inputs = Piece(lower, dims[1:], np.pad(dagger(basis), ((0, size - count), (0, 0))))
+        factors = [
+            Lowered(lower, solve([inputs], settings)[0]),
+            Multiplexed(lower, (0,), np.reshape(turns, (*dims[1:], dims[0], dims[0]))),
+            Multiplexed((0,), lower, after),
+            Dense((0,), frame),
+        ]
+        return factor_list(factors, dims, settings)
+
+    cost = size + controlled_diagonal_cost(dims[1:]) + 2 * isometry_cost(dims[1:], size, settings)
+    return Way(cost + isometry_cost(dims[1:], count, settings), cost, build)
 
 
 def reflection(

@@ -25,7 +25,12 @@ from cirq_qudit_synth.synthesis.settings import Settings
 from cirq_qudit_synth.synthesis.states.chains import chain_way
 from cirq_qudit_synth.synthesis.states.collapse import state_cost, state_list
 from cirq_qudit_synth.synthesis.states.costs import isometry_cost
-from cirq_qudit_synth.synthesis.states.dense import isometry_ways, reflection, schmidt_way
+from cirq_qudit_synth.synthesis.states.dense import (
+    isometry_ways,
+    reflection,
+    schmidt_way,
+    two_level_way,
+)
 from cirq_qudit_synth.synthesis.states.pairs import pair_list
 from cirq_qudit_synth.synthesis.states.sparse import sparse_way
 from cirq_qudit_synth.synthesis.states.ways import Piece, Solve, Way, best_of, distinct
@@ -73,7 +78,8 @@ def column_ways(columns: Array, dims: Dims, settings: Settings, path: Wires = ()
     ways = isometry_ways(columns, dims, settings)
     if settings.level and len(dims) > 2 and count < size:
         tensors = dense_tensors(columns, dims, settings.tolerance)
-        ways += filter(None, [chain_way(tensors, dims, tuple(range(len(dims))), settings)])
+        chain = chain_way(tensors, dims, tuple(range(len(dims))), settings)
+        ways += filter(None, [chain, two_level_way(columns, dims, settings)])
     is_pair = settings.level == 1 and len(dims) == 2 and count <= dims[1]
     if is_pair and (pair := pair_list(columns, dims, settings)) is not None:
         return [Way(0, 0, lambda *_: pair), *(way._replace(floor=2) for way in ways)]
@@ -112,7 +118,8 @@ def _state_ways(state: Array, dims: Dims, settings: Settings, path: Wires) -> It
         for along in dict.fromkeys([(), path]):
             yield Way(state_cost(dims), 0, partial(by_club, along))
     if settings.level == 1 and len(dims) == 2:
-        yield Way(state_cost(dims), 0, lambda *_: pair_list(state[:, None], dims, settings))
+        rank = np.linalg.matrix_rank(state.reshape(dims), settings.tolerance / max(dims))
+        yield Way(state_cost(dims), rank - 1, lambda *_: pair_list(state[:, None], dims, settings))
     if not settings.level or len(dims) < 3:
         return
     if settings.level == 1 and (graph := stabilizer_state_factors(state, dims, settings.tolerance)):
