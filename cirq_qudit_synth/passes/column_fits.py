@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -207,6 +208,7 @@ def _fitted_pieces(
     coupling: Coupling, pieces: Sequence[Piece], settings: Settings
 ) -> list[GateList]:
     """The `Solve` of levels 2 and 3. Pieces that a device cannot hold by themselves get CINC."""
+    settings = replace(settings, max_infidelity=0.0)
     blocks = [coupling.restricted(piece.wires) for piece in pieces]
     blocks = [
         block if block.is_connected() and not piece.invertible else Coupling()

@@ -120,7 +120,7 @@ class Preparer:
         preparer = replace(self, settings=replace(self.settings, max_infidelity=infidelity))
 
         def ways(_: nx.Graph | None, settings: Settings) -> list[Way]:
-            return input_ways(columns, inputs, shape, replace(settings, max_infidelity=0.0))
+            return input_ways(columns, inputs, shape, settings)
 
         gates.extend(preparer._prepared(wires, ways, piece, tuple(rows.tolist())))
         return gates
@@ -130,7 +130,7 @@ class Preparer:
     ) -> GateList:
         """A job keeps to its own wires, unless they are not connected among themselves."""
         block = self.coupling.restricted(wires)
-        is_special = inputs is not None or (piece is not None and _is_special(piece.columns))
+        is_special = inputs is not None or (piece is not None and _is_special(piece, block))
         if not block.is_connected():
             whole = piece if inputs is None else None
             job = Job(self.dims, self.coupling, partial(self._spread, ways, wires, whole))
@@ -157,9 +157,8 @@ class Preparer:
         spread = [way._replace(build=partial(build, way)) for way in ways(None, settings)]
         if piece and is_fittable(piece.dims, piece.columns.shape[1], settings):
             cost = parameter_bound(piece.dims, piece.columns.shape[1])
-            exact = replace(settings, max_infidelity=0.0)
             spread.append(
-                Way(cost, cost, lambda solve, _: solve([piece], exact)[0].on(wires, self.dims))
+                Way(cost, cost, lambda solve, _: solve([piece], settings)[0].on(wires, self.dims))
             )
         return spread
 
@@ -224,8 +223,12 @@ def _dense_ways(
     return ways
 
 
-def _is_special(columns: Array) -> bool:
-    """Whether columns have zero or repeated magnitudes. A state's level 0 is one of its ways."""
-    if columns.shape[1] == 1:
+def _is_special(piece: Piece, block: Coupling) -> bool:
+    """Whether level 0 may win: on a graph, or with zero or repeated magnitudes.
+
+    For a state it is one of level 1's constructions anyway.
+    """
+    if piece.columns.shape[1] == 1:
         return False
-    return bool((np.diff(np.sort(np.abs(columns), axis=None), prepend=0) < 1e-13).any())
+    gaps = np.diff(np.sort(np.abs(piece.columns), axis=None), prepend=0)
+    return block.graph is not None or bool((gaps < 1e-13).any())

@@ -72,9 +72,8 @@ def column_ways(columns: Array, dims: Dims, settings: Settings, path: Wires = ()
     """
     size, count = columns.shape
     if count == 1:
-        exact = replace(settings, max_infidelity=0.0)
         states = [columns[:, 0], *_simpler_states(columns[:, 0], dims, settings, path)]
-        return [way for state in states for way in _state_ways(state, dims, exact, path) if way]
+        return [way for state in states for way in _state_ways(state, dims, settings, path) if way]
     ways = isometry_ways(columns, dims, settings)
     if settings.level and len(dims) > 2 and count < size:
         tensors = dense_tensors(columns, dims, settings.tolerance)
@@ -97,11 +96,13 @@ def tensor_ways(tensors: Sequence[Array], dims: Dims, settings: Settings) -> lis
 def sparse_ways(state: SparseState, dims: Dims, settings: Settings, path: Wires = ()) -> list[Way]:
     """The constructions for a table of amplitudes."""
     digits, amplitudes = state
-    exact = replace(settings, max_infidelity=0.0)
-    ways = [sparse_way(state, dims, exact), _as_vector(partial(state.column, dims), dims, settings)]
+    ways = [
+        sparse_way(state, dims, settings),
+        _as_vector(partial(state.column, dims), dims, settings),
+    ]
     if len(kept := largest_places(amplitudes, settings.max_infidelity)) < len(digits):
         ways.append(
-            sparse_way(SparseState(digits[kept], normalized(amplitudes[kept])), dims, exact)
+            sparse_way(SparseState(digits[kept], normalized(amplitudes[kept])), dims, settings)
         )
     for order, shape in _orders(dims, path):
         tensors = sparse_tensors(digits[:, order], amplitudes, shape, settings.tolerance, _WIDEST)
@@ -154,10 +155,9 @@ def _simpler_states(state: Array, dims: Dims, settings: Settings, path: Wires) -
 def _chains(
     tensors: Sequence[Array], dims: Dims, order: Wires, settings: Settings
 ) -> Iterator[Way | None]:
-    exact = replace(settings, max_infidelity=0.0)
     if settings.max_infidelity:
-        yield chain_way(truncated(tensors, settings.max_infidelity), dims, order, exact)
-    yield chain_way(tensors, dims, order, exact)
+        yield chain_way(truncated(tensors, settings.max_infidelity), dims, order, settings)
+    yield chain_way(tensors, dims, order, settings)
 
 
 def _as_vector(column: Callable[[], Array], dims: Dims, settings: Settings) -> Way | None:
@@ -165,8 +165,7 @@ def _as_vector(column: Callable[[], Array], dims: Dims, settings: Settings) -> W
     if math.prod(dims) > _LARGEST_DENSE:
         return None
     cost, wires = isometry_cost(dims, 1, settings), tuple(range(len(dims)))
-    exact = replace(settings, max_infidelity=0.0)
-    return Way(cost, cost, lambda solve, _: solve([Piece(wires, dims, column())], exact)[0])
+    return Way(cost, cost, lambda solve, _: solve([Piece(wires, dims, column())], settings)[0])
 
 
 def _orders(dims: Dims, path: Wires) -> list[tuple[Wires, Dims]]:

@@ -42,7 +42,7 @@ class Piece(NamedTuple):
         return rest
 
 
-# Exact circuits for pieces, each on its own wires.
+# Exact circuits for pieces, each on its own wires, whatever infidelity the settings allow.
 Solve: TypeAlias = Callable[[Sequence[Piece], Settings], list[GateList]]
 
 
