@@ -12,6 +12,7 @@ import numpy as np
 from cirq_qudit_synth.applications.estimation import (
     DEFAULT_REPETITIONS,
     Estimate,
+    Scores,
     experiment_on,
     measured,
     table_scores,
@@ -133,6 +134,7 @@ def expectation_value(
     options = {"optimization_level": optimization_level, "target": target, "seed": seed}
     size = math.prod(cirq.qid_shape(given))
     experiment = experiment_on(state, given, size, sampler, repetitions, **options)
+    scored: list[tuple[cirq.Circuit, Scores]]
     if subspace is None:
         found = _in_eigenbases(operator, given, method=method, **options)
         scored = [(circuit, weights.of_digits) for circuit, weights in found]

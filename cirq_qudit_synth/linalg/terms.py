@@ -188,8 +188,8 @@ def contracted(part: Part, kept: Wires, label: int = 0) -> Matrix:
             weights = fixed_probe(2 * wire + label, dimension, dimension)
             values = values * np.exp(1j * np.angle(weights))[after[place], before[place]]
     places = [part.wires.index(wire) for wire in kept]
-    indices = (index_on(digits, part.dims, places) for digits in (after, before))
-    return Entries(*indices, values).matrix(math.prod(part.dims[place] for place in places))
+    rows, columns = (index_on(digits, part.dims, places) for digits in (after, before))
+    return Entries(rows, columns, values).matrix(math.prod(part.dims[place] for place in places))
 
 
 def commute(first: Term, second: Term) -> bool:

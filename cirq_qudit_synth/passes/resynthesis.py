@@ -53,18 +53,6 @@ def resynthesize(gates: GateList, settings: Settings, coupling: Coupling) -> Gat
     return gates
 
 
-def approximate(gates: GateList, settings: Settings, coupling: Coupling) -> GateList:
-    """Shortens runs at a total process infidelity of at most `settings.max_infidelity`."""
-    largest = largest_fitted_size(settings)
-    entries = list(gates)
-    runs = find_runs(entries, lambda wires: math.prod(gates.dims_of(wires)) <= largest)
-    # Normalised Frobenius distances add at worst, so equal shares keep the total.
-    distance = distance_for(settings.max_infidelity) / max(len(runs), 1)
-    return with_replacements(
-        gates, entries, _improve(entries, runs, gates.dims, settings, coupling, distance)
-    )
-
-
 def distance_for(infidelity: float) -> float:
     """The normalised Frobenius distance within which the infidelity is at most the given one."""
     return math.sqrt(2 * infidelity / (1 + math.sqrt(1 - infidelity)))
@@ -103,7 +91,7 @@ def _resynthesize_width(
             r for r in runs if r.links >= width or r.count > diagonal_cost(gates.dims_of(r.wires))
         ]
     return with_replacements(
-        gates, entries, _improve(entries, runs, gates.dims, settings, coupling, 0.0)
+        gates, entries, _improve(entries, runs, gates.dims, settings, coupling)
     )
 
 
@@ -113,7 +101,6 @@ def _improve(
     wire_dims: Dims,
     settings: Settings,
     coupling: Coupling,
-    distance: float,
 ) -> dict[Run, GateList]:
     """Cheaper lists for those runs that have one. Runs with one matrix are synthesised once."""
     settings = settings.shared_by(max(len(runs), 1))
@@ -128,15 +115,8 @@ def _improve(
             continue
         stack, repeats = distinct_matrices(entries, [runs[member] for member in members], dims)
         limits = [max(runs[members[place]].count for place in places) for places in repeats]
-        if distance:
-            found = fitted_lists(
-                stack, dims, links[block], list(map(Goal, limits)), settings, distance
-            )
-        else:
-            shares = [len(places) / len(entries) for places in repeats]
-            found = _exact_lists(
-                stack, dims, block, links[block], limits, shares, settings, coupling
-            )
+        shares = [len(places) / len(entries) for places in repeats]
+        found = _exact_lists(stack, dims, block, links[block], limits, shares, settings, coupling)
         for index, cheaper in found.items():
             candidates = (runs[members[place]] for place in repeats[index])
             replacements.update({run: cheaper for run in candidates if cheaper.count < run.count})

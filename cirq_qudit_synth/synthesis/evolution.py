@@ -67,7 +67,8 @@ def evolution_factors(term: Term, time: Any, settings: Settings) -> list[Factor]
     body = _exponential(term.coefficient * scale, left, cores, time, settings)
     if len(left) == len(tables):
         return [Conjugated(changes, body)]
-    options = [[Conjugated(folds, [Controlled([condition], body)] if condition else body)]]
+    folded = Conjugated(folds, [Controlled([condition], body)] if condition else body)
+    options: list[list[Factor]] = [[folded]]
     if math.prod(term.sizes.values()) <= _LARGEST_UNFOLDED:
         options.insert(0, _exponential(term.coefficient, tables, cores, time, settings))
     return [Conjugated(changes, [Choice(options)])]

@@ -6,7 +6,7 @@ import cmath
 import math
 import numbers
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import cirq
@@ -27,7 +27,7 @@ from cirq_qudit_synth.linalg.terms import (
 from cirq_qudit_synth.linalg.validation import SILENT_REPAIR, as_complex_array, check_square
 
 PAULI_TYPES = (cirq.PauliSum, cirq.PauliString)
-_Product = tuple[complex, list[tuple[tuple[cirq.Qid, ...], Matrix]]]
+_Product = tuple[complex, Sequence[tuple[tuple[cirq.Qid, ...], Matrix]]]
 
 
 def as_operator(values: Any, dims: Dims, name: str = "operator") -> Matrix:

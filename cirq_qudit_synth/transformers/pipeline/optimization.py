@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from cirq_qudit_synth.passes.approximation.short_runs import approximate
 from cirq_qudit_synth.passes.cancellation import cancel_steps
-from cirq_qudit_synth.passes.resynthesis import approximate, resynthesize
+from cirq_qudit_synth.passes.resynthesis import resynthesize
+from cirq_qudit_synth.transformers.pipeline.approximation import budget_of
 from cirq_qudit_synth.transformers.pipeline.job import Job
 
 
@@ -27,8 +29,7 @@ def fit_large_runs(job: Job) -> None:
 def spend_infidelity(job: Job) -> None:
     """Trades `max_infidelity` for fewer entanglers."""
     settings = replace(job.forms.settings, level=job.options.fit_level)
-    settings = replace(settings, max_infidelity=job.options.settings.max_infidelity)
-    job.gates = approximate(job.gates, settings, job.coupling)
+    job.gates = approximate(job.gates, budget_of(job), settings, job.coupling)
 
 
 def _resynthesize(job: Job, level: int) -> None:

@@ -1,0 +1,1 @@
+"""Trades a bounded infidelity for fewer entanglers. docs/approximation.md proves the bound."""
