@@ -117,14 +117,18 @@ class _Chains:
         codes = pairs @ (len(self._gates.dims), 1)
         sizes = np.array(self._gates.dims)[pairs.ravel()]
         # Only a CINC whose wires have had one before can merge.
-        steps = np.delete(np.arange(count), np.unique(codes, return_index=True)[1])
-        stacks = {size: self._stack(sizes, size) for size in set(sizes.tolist())}
+        firsts = set(dict(zip(reversed(self.pairs), range(count)[::-1])).values())
+        steps = np.array([step for step in range(count) if step not in firsts])
+        stacks: dict[int, tuple[Array, Array]] = {}
         for role in (_TARGET, _CONTROL):
             hit = np.zeros(count, dtype=bool)
-            for size, stack in stacks.items():
+            for size in sorted(set(self._gates.dims)):
                 slots = 2 * steps + role
-                self._walk(slots[sizes[slots] == size], role, stack, previous, codes, hit, stops)
-            steps = np.flatnonzero(hit)
+                if len(slots := slots[sizes[slots] == size]):
+                    stacks[size] = stacks.get(size) or self._stack(sizes, size)
+                    self._walk(slots, role, stacks[size], previous, codes, hit, stops)
+            if not len(steps := np.flatnonzero(hit)):
+                break
         return _Survey(set(steps.tolist()), stops.tolist())
 
     def _stack(self, sizes: Array, size: int) -> tuple[Array, Array]:
@@ -148,7 +152,7 @@ class _Chains:
         """Moves each slot's operator back for as long as it commutes, and marks what it meets."""
         gates, places = stack
         size, tolerance, at = gates.shape[-1], self._tolerance, slots
-        operators = np.broadcast_to(_operators(size)[role], (len(slots), size, size))
+        operators = _operators(size)[role : role + 1].repeat(len(slots), axis=0)
         for _ in range(_LOOK_BACK):
             if not (alive := previous[at] >= 0).any():
                 return
@@ -159,7 +163,8 @@ class _Chains:
             twins = np.flatnonzero(codes[slots // 2] == codes[at // 2])
             if len(twins):
                 hit[slots[twins[_may_merge(operators[twins], role, tolerance)]] // 2] = True
-            alive = _commutes(operators, at % 2 == _TARGET, tolerance)
+            if not (alive := _commutes(operators, at % 2 == _TARGET, tolerance)).any():
+                return
             slots, at, operators = slots[alive], at[alive], operators[alive]
 
     def _has_twin(self, step: int, role: int) -> bool:

@@ -32,6 +32,7 @@ from cirq_qudit_synth.synthesis.numerical.search import Goal
 from cirq_qudit_synth.synthesis.settings import Settings
 from cirq_qudit_synth.synthesis.unitaries.recursion import shannon_lists
 from cirq_qudit_synth.synthesis.unitaries.shannon import shannon_cost
+from cirq_qudit_synth.synthesis.unitaries.two_qubit import needs_three_cnot
 
 # The largest runs that are multiplied out for their closed form alone.
 LARGEST_PAIR = 256
@@ -118,8 +119,10 @@ def _improve(
         shares = [len(places) / len(entries) for places in repeats]
         found = _exact_lists(stack, dims, block, links[block], limits, shares, settings, coupling)
         for index, cheaper in found.items():
-            candidates = (runs[members[place]] for place in repeats[index])
-            replacements.update({run: cheaper for run in candidates if cheaper.count < run.count})
+            for run in (runs[members[place]] for place in repeats[index]):
+                old, on = map(entries.__getitem__, run.members), tuple(sorted(run.wires))
+                if cheaper.count < run.count and coupling.is_no_dearer(cheaper, on, old):
+                    replacements[run] = cheaper
     return replacements
 
 
@@ -133,6 +136,10 @@ def _exact_lists(
     settings: Settings,
     coupling: Coupling,
 ) -> dict[int, GateList]:
+    is_pair_of_qubits, uses_cinc = dims == (2, 2), links[0][1].matrix is None
+    least_three = needs_three_cnot(stack) if is_pair_of_qubits and uses_cinc else None
+    if least_three is not None and least_three.all() and max(limits) <= 3:
+        return {}
     goals = schmidt_goals(stack, dims, links, limits)
     # The floor of two is for a fixed entangler, and a device's may have a free angle.
     open_ones = [
@@ -141,7 +148,6 @@ def _exact_lists(
         if goal.floor < goal.limit or (goal.limit == 2 and links[0][1].matrix is not None)
     ]
     # On two qubits the closed form is the best there is, and may be shorter than a generic one.
-    is_pair_of_qubits, uses_cinc = dims == (2, 2), links[0][1].matrix is None
     long = [i for i in open_ones if limits[i] > shannon_cost(dims) or is_pair_of_qubits]
     # A wide run no longer than a diagonal is seldom beaten, unless it hardly entangles.
     least = diagonal_cost(dims) if len(dims) > 2 and settings.level < 3 else 0
@@ -176,9 +182,13 @@ def _exact_lists(
         return {indices[place]: gates for place, gates in lists.items()}
 
     found = {}
-    if is_pair_of_qubits and uses_cinc:
+    if least_three is not None:
         # Two or three CNOT are what the decomposition gives, and the fewest there can be.
-        plain = [index for index in long if goals[index].floor > 1]
+        plain = [
+            index
+            for index in long
+            if goals[index].floor > 1 and limits[index] > 2 + least_three[index]
+        ]
         found = shorter(zip(plain, shannon_lists(stack[plain], dims, settings))) if plain else {}
         long = [index for index in long if goals[index].floor <= 1]
     found |= by_decomposition(long) if long else {}

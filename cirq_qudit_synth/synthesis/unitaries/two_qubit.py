@@ -60,6 +60,12 @@ def two_qubit_lists(
     return [lists[index] for index in range(len(stack))]
 
 
+def needs_three_cnot(stack: Array) -> Array:
+    """True for each unitary that is clearly not a circuit of two CNOT."""
+    magic = dagger(_MAGIC) @ stack @ _MAGIC
+    return np.abs(((magic * magic).sum(axis=(1, 2)) / np.sqrt(np.linalg.det(stack))).imag) > 1e-2
+
+
 def _passed_angles(magic: Array, passes_on: Sequence[bool]) -> Array:
     """The ψ for which exp(iψ[j+1]·ZZ) U_j exp(-iψ[j]·ZZ) needs two CNOT, or 0 if none is passed."""
     sectors = np.array([_ZZ > 0, _ZZ < 0], dtype=float)
