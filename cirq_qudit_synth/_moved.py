@@ -4,7 +4,7 @@ import sys
 
 from cirq_qudit_synth import analysis, devices, transformers
 from cirq_qudit_synth.ir import factors, gate_list
-from cirq_qudit_synth.passes.entanglers import native, phase_family, shift_family
+from cirq_qudit_synth.passes.entanglers import native, phase_family, shift_family, tunable_family
 
 _MODULES = {
     "synthesis.factors": factors,
@@ -21,6 +21,10 @@ _MODULES = {
     "transformers.summary": analysis.summary,
 }
 sys.modules.update({f"{__package__}.{name}": module for name, module in _MODULES.items()})
+
+# A pickled `Target` may hold these in a cache, which is never read.
+vars(phase_family)["TunablePhase"] = tunable_family.TunableTable
+vars(devices.entanglers)["_phase_action"] = devices.entanglers.native_gate
 
 # `transformers` exports these too, but may not import from a later layer itself.
 for _name in ("CircuitSummary", "equivalent", "lower_bound", "max_error", "summarize"):

@@ -39,7 +39,8 @@ def as_levels(value: Any) -> Levels:
         return value
     levels = [1]
     if isinstance(value, nx.Graph):
-        _check_undirected(value, "level_graph")
+        if value.is_directed():
+            raise TypeError(f"level_graph must be undirected, not a {type(value).__name__}.")
         levels += [as_integer(level, "A level", 0) for level in value]
         value = value.edges(data="weight", default=1.0)
     costs: dict[tuple[int, int], float] = {}
@@ -89,10 +90,11 @@ def level_graph(levels: str | tuple[Transition, ...], dimension: int) -> LevelGr
     return LevelGraph(dimension, levels)
 
 
-def as_couplings(value: Any) -> Couplings:
-    """The qudits of a device and their couplings."""
+def as_couplings(value: Any, directed: bool) -> Couplings:
+    """The qudits of a device and their couplings. Directed ones keep the order of their qudits."""
     if isinstance(value, nx.Graph):
-        _check_undirected(value, "connectivity")
+        if directed and not value.is_directed():
+            raise TypeError("directed=True needs a list of pairs or a DiGraph, not a Graph.")
         value = [*value.edges(data="weight", default=1.0), *((qudit,) for qudit in value)]
     weights: dict[tuple[cirq.Qid, ...], float] = {}
     for edge in _edges(value, "connectivity", (1, 2, 3), "qudit pairs, each perhaps with a weight"):
@@ -102,7 +104,7 @@ def as_couplings(value: Any) -> Couplings:
         weight = as_real(edge[2], "A coupling's weight") if len(edge) == 3 else 1.0
         if weight < 0:
             raise ValueError(f"A coupling's weight must not be negative, as in {edge!r}.")
-        qudits = tuple(sorted(edge[:2]))
+        qudits = tuple(edge[:2] if directed else sorted(edge[:2]))
         weights[qudits] = min(weight, weights.get(qudits, weight))
     check_qudits(dict.fromkeys(qudit for qudits in weights for qudit in qudits))
     coupled = {qudit for qudits in weights if len(qudits) == 2 for qudit in qudits}
@@ -113,10 +115,18 @@ def as_couplings(value: Any) -> Couplings:
     )
 
 
-def coupling_graph(couplings: Couplings) -> nx.Graph:
-    """The couplings as a graph, whose edges have a `weight` unless that is 1."""
-    graph = nx.Graph()
+def coupling_graph(couplings: Couplings, directed: bool = False) -> nx.Graph:
+    """The couplings as a graph, whose edges have a `weight` unless that is 1.
+
+    Unless it is `directed`, a pair that is coupled both ways gets the larger weight.
+    """
+    graph = nx.DiGraph() if directed else nx.Graph()
     for coupling in couplings:
+        known = graph.get_edge_data(*coupling[:2]) if coupling[1:] else None
+        if known is not None:
+            if known.get("weight", 1.0) >= (*coupling, 1.0)[2]:
+                continue
+            known.clear()
         nx.add_path(graph, coupling[:2], **({"weight": coupling[2]} if coupling[2:] else {}))
     return graph
 
@@ -132,8 +142,3 @@ def _edges(value: Any, name: str, lengths: tuple[int, ...], kind: str) -> list[t
         if len(edge) not in lengths:
             raise ValueError(f"{name} must list {kind}, not {edge!r}.")
     return edges
-
-
-def _check_undirected(graph: nx.Graph, name: str) -> None:
-    if graph.is_directed():
-        raise TypeError(f"{name} must be undirected, not a {type(graph).__name__}.")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import cirq
@@ -18,20 +19,14 @@ from cirq_qudit_synth.devices.calibration import (
     mean_pulse_error,
     weighted_by_error,
 )
-from cirq_qudit_synth.devices.entanglers import (
-    as_entangler,
-    entangler_gate,
-    is_entangler,
-    native_gate,
-)
+from cirq_qudit_synth.devices.entanglers import Kinds, each_kind, is_entangler
 from cirq_qudit_synth.devices.noise import DeviceNoise, ErrorRate
+from cirq_qudit_synth.devices.pairs import Pairs, as_kinds, named_pairs
 from cirq_qudit_synth.gates import DiagonalGate, GivensGate
 from cirq_qudit_synth.gates.base import NAMESPACE
 from cirq_qudit_synth.gates.operations.classification import is_lowered, own_gate, passes_through
 from cirq_qudit_synth.gates.operations.wrappers import subcircuit_body
 from cirq_qudit_synth.gates.serialization import register_json
-from cirq_qudit_synth.linalg.arrays import Dims
-from cirq_qudit_synth.passes.entanglers.native import Native
 from cirq_qudit_synth.passes.pulses.level_graph import LevelGraph
 
 
@@ -42,8 +37,10 @@ class Target(cirq.Device):
     Measurements, resets, waits, noise channels, identities and global phases are always allowed.
 
     Args:
-        entangler: "cinc", "csum", "cz", "cflip", "cphase" (the phase on the two top levels, with
-            any angle), or any entangling two-qudit gate. It may face either way on a pair.
+        entangler: "cinc", "csum", "cz", "cflip", or any entangling two-qudit gate. "cphase" (the
+            phase on the two top levels), "ms", "ls" and a gate with one symbol allow any angle.
+            A list offers a choice. A mapping gives pairs of qudits or of dimensions their own
+            entanglers, and None all other pairs.
         level_graph: The transitions on which one-qudit gates become `GivensGate` pulses: "line",
             "star", "complete", "rubidium-87", a networkx graph, or a list of (j, k) or
             (j, k, weight), where a weight is the cost of a pulse. A mapping from qudits or
@@ -51,47 +48,62 @@ class Target(cirq.Device):
             or `xy_only` is set, which make it "complete".
         virtual_z: Whether one-qudit `DiagonalGate`s are allowed, and free.
         connectivity: The coupled pairs of qudits, as a networkx graph or a list of (a, b) or
-            (a, b, weight), where a weight is the cost of an entangler. None couples all.
+            (a, b, weight), where a weight is the cost of an entangler. None couples all pairs
+            that have an entangler.
         xy_only: Whether each pulse must turn about x or about y, and not an axis in between.
         calibration: Error rates, durations and lifetimes: a `Calibration`, its arguments as a
             mapping, or the path of its file. The error of a transition or of a coupling multiplies
             its weight.
+        directed: Whether an entangler's qudits must be in the order of their coupling. It is
+            implied by a `networkx.DiGraph`. Otherwise an entangler may face either way.
 
     Raises:
         ValueError: A name is unknown, the gate does not entangle, or a level cannot be reached.
         TypeError: An argument has the wrong type.
     """
 
-    # For pickles that lack the field.
+    # For pickles that lack the fields.
     _calibration: Calibration | None = None
+    _directed = False
 
     def __init__(
         self,
-        entangler: str | cirq.Gate = "cinc",
+        entangler: str | cirq.Gate | Sequence[str | cirq.Gate] | Mapping[Any, Any] = "cinc",
         level_graph: Any = None,
         virtual_z: bool = False,
         connectivity: Iterable[Iterable[Any]] | nx.Graph | None = None,
         *,
         xy_only: bool = False,
         calibration: Calibration | Mapping[str, Any] | str | os.PathLike[str] | None = None,
+        directed: bool = False,
     ) -> None:
-        for name, flag in (("virtual_z", virtual_z), ("xy_only", xy_only)):
+        for name, flag in (("virtual_z", virtual_z), ("xy_only", xy_only), ("directed", directed)):
             if flag not in (True, False):
                 raise TypeError(f"{name} must be True or False, not {flag!r}.")
         if virtual_z and xy_only:
             raise ValueError("virtual_z shifts the phases of later pulses, which xy_only forbids.")
         if level_graph is None and (virtual_z or xy_only):
             level_graph = "complete"
-        self._entangler = as_entangler(entangler)
+        self._entangler = as_kinds(entangler)
         self._virtual_z, self._xy_only = bool(virtual_z), bool(xy_only)
         self._levels = (
             graphs.as_levels_by_key(level_graph)
             if isinstance(level_graph, Mapping)
             else graphs.as_levels(level_graph)
         )
-        self._couplings = None if connectivity is None else graphs.as_couplings(connectivity)
-        self._natives: dict[Dims, Native | None] = {}
+        named = named_pairs(self._entangler)
+        if connectivity is None and named and len(named) == len(entangler):  # type: ignore[arg-type]
+            connectivity = named
+        if directed and connectivity is None:
+            raise ValueError("directed=True needs a connectivity.")
+        self._directed = bool(directed) or isinstance(connectivity, nx.DiGraph)
+        self._couplings = (
+            None if connectivity is None else graphs.as_couplings(connectivity, self._directed)
+        )
         self._graph = graphs.coupling_graph(self._couplings or ())
+        for first, second in named if self._couplings is not None else ():
+            if not self._graph.has_edge(first, second):
+                raise ValueError(f"{first} and {second} have an entangler, but are not coupled.")
         if calibration is not None:
             self._calibration = as_calibration(calibration)
             check_covers(self._calibration, self._graph)
@@ -99,9 +111,9 @@ class Target(cirq.Device):
             self._level_graph(qudit)
 
     @property
-    def entangler(self) -> str | cirq.Gate:
-        """The name of the two-qudit gate, or the gate."""
-        return self._entangler
+    def entangler(self) -> Kinds:
+        """The name of the two-qudit gate or the gate; a tuple of those; or a dict from pairs."""
+        return dict(self._entangler) if isinstance(self._entangler, dict) else self._entangler
 
     @property
     def virtual_z(self) -> bool:
@@ -120,14 +132,15 @@ class Target(cirq.Device):
 
     @property
     def connectivity(self) -> nx.Graph | None:
-        """A copy of the graph of coupled qudits, or None if all are coupled."""
-        return None if self._couplings is None else self._graph.copy()
+        """A copy of the graph of coupled qudits, perhaps directed, or None if all are coupled."""
+        couplings = self._couplings
+        return None if couplings is None else graphs.coupling_graph(couplings, self._directed)
 
     @property
     def metadata(self) -> cirq.DeviceMetadata | None:
         """The qudits and their couplings, if the target names them."""
-        graph = self.connectivity
-        return None if graph is None else cirq.DeviceMetadata(graph.nodes, graph)
+        graph = self._graph.copy()
+        return None if self._couplings is None else cirq.DeviceMetadata(graph.nodes, graph)
 
     def transitions(self, qudit: cirq.Qid) -> nx.Graph | None:
         """The weighted level graph of a qudit, or None if it may have any one-qudit gate."""
@@ -196,15 +209,14 @@ class Target(cirq.Device):
         graph = graphs.level_graph(levels, qudit.dimension)
         return weighted_by_error(graph, self._calibration, qudit) if self._calibration else graph
 
-    def _native(self, dims: Dims) -> Native | None:
-        if dims not in self._natives:
-            self._natives[dims] = native_gate(self._entangler, dims)
-        return self._natives[dims]
+    @cached_property
+    def _pairs(self) -> Pairs:
+        directions = {pair[:2] for pair in self._couplings or ()} if self._directed else None
+        return Pairs(self._entangler, self._graph.edges, directions)
 
     def _fits(self, pair: Sequence[cirq.Qid]) -> bool:
-        """Whether the entangler has the dimensions of two qudits, in either order."""
-        dims = pair[0].dimension, pair[1].dimension
-        return any(entangler_gate(self._entangler, d) is not None for d in (dims, dims[::-1]))
+        """Whether two qudits have an entangler of their dimensions, in either order."""
+        return bool(self._pairs.on(*pair).natives)
 
     def _has_qudit(self, qudit: cirq.Qid) -> bool:
         return self._couplings is None or qudit in self._graph
@@ -219,6 +231,8 @@ class Target(cirq.Device):
         is_pair = len(operation.qubits) == 2 and not _is_exempt(operation)
         if is_pair and self._couplings is not None and not self._graph.has_edge(*operation.qubits):
             return "{} and {} are not coupled.".format(*operation.qubits)
+        if is_pair and not self._pairs.is_uniform:
+            return self._rule_broken_on_pair(operation)
         return self._rule_broken_by_gate(operation)
 
     def _rule_broken_inside(self, operation: cirq.CircuitOperation) -> str | None:
@@ -227,6 +241,15 @@ class Target(cirq.Device):
                 return f"it holds {part}, and {rule}"
         return None
 
+    def _rule_broken_on_pair(self, operation: cirq.Operation) -> str | None:
+        first, second = operation.qubits
+        if kinds := self._pairs.kinds(first, second):
+            is_native = is_entangler(own_gate(operation), kinds)
+            return None if is_native else f"on {first} and {second}, {_only(kinds)}"
+        if self._pairs.kinds(second, first):
+            return f"the coupling runs from {second} to {first}."
+        return f"{first} and {second} have no entangler."
+
     def _rule_broken_by_gate(self, operation: cirq.Operation) -> str | None:
         qudits, gate = operation.qubits, own_gate(operation)
         if _is_exempt(operation):
@@ -234,8 +257,7 @@ class Target(cirq.Device):
         if len(qudits) > 2:
             return f"it acts on {len(qudits)} qudits, and the device's gates on at most two."
         if len(qudits) == 2:
-            is_native = is_entangler(gate, self._entangler)
-            return None if is_native else f"the device's only entangler is {self._entangler}."
+            return None if is_entangler(gate, self._entangler) else _only(self._entangler)
         try:
             graph = self._level_graph(qudits[0])
         except ValueError as error:
@@ -255,13 +277,14 @@ class Target(cirq.Device):
         return None
 
     def _arguments(self) -> dict[str, Any]:
+        later = {"calibration": self._calibration, "directed": self._directed}
         return {
             "entangler": self._entangler,
             "level_graph": self._levels,
             "virtual_z": self._virtual_z,
             "connectivity": self._couplings,
             "xy_only": self._xy_only,
-        } | ({"calibration": self._calibration} if self._calibration else {})
+        } | {name: value for name, value in later.items() if value}
 
     def _value_equality_values_(self) -> Any:
         values = self._arguments().values()
@@ -276,17 +299,26 @@ class Target(cirq.Device):
         return NAMESPACE
 
     def _json_dict_(self) -> dict[str, Any]:
-        fields = self._arguments()
-        if isinstance(self._levels, dict):
-            # JSON keys can only be text.
-            fields["level_graph"] = {"items": list(self._levels.items())}
-        return fields
+        # JSON keys can only be text.
+        return {
+            name: {"items": list(value.items())} if isinstance(value, dict) else value
+            for name, value in self._arguments().items()
+        }
 
     @classmethod
     def _from_json_dict_(cls, cirq_type: str = "", **fields: Any) -> Target:
-        if isinstance(fields.get("level_graph"), dict):
-            fields["level_graph"] = dict(fields["level_graph"]["items"])
+        for name in ("entangler", "level_graph"):
+            if isinstance(fields.get(name), dict):
+                items = fields[name]["items"]
+                fields[name] = {tuple(k) if isinstance(k, list) else k: v for k, v in items}
         return cls(**fields)
+
+
+def _only(kinds: Kinds) -> str:
+    *others, last = dict.fromkeys(map(str, each_kind(kinds)))
+    if others:
+        return f"the device's only entanglers are {', '.join(others)} and {last}."
+    return f"the device's only entangler is {last}."
 
 
 def _is_exempt(operation: cirq.Operation) -> bool:

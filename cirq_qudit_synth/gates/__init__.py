@@ -14,6 +14,7 @@ from cirq_qudit_synth.gates.controlled import ControlledQuditGate
 from cirq_qudit_synth.gates.hamiltonians.evolution import EvolutionGate
 from cirq_qudit_synth.gates.hamiltonians.hamiltonian import Hamiltonian
 from cirq_qudit_synth.gates.matrix import DiagonalGate, MultiplexorGate, UnitaryGate
+from cirq_qudit_synth.gates.native import ExchangeGate, LightShiftGate, MSGate
 from cirq_qudit_synth.gates.one_qudit import (
     ClockGate,
     FourierGate,
@@ -51,6 +52,7 @@ __all__ = [
     "DepolarizingChannel",
     "DiagonalGate",
     "EvolutionGate",
+    "ExchangeGate",
     "FourierGate",
     "GivensGate",
     "Hamiltonian",
@@ -59,6 +61,8 @@ __all__ = [
     "KrausChannel",
     "LeakageChannel",
     "LevelSwapGate",
+    "LightShiftGate",
+    "MSGate",
     "MultiplexorGate",
     "PermutationGate",
     "PowerGate",

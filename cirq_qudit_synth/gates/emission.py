@@ -22,6 +22,7 @@ from cirq_qudit_synth.ir.gate_list import (
     Frame,
     GateList,
     Kept,
+    OpaqueEntangler,
     Pulse,
     VariablePhases,
     tagged,
@@ -112,6 +113,7 @@ class Wiring:
         qudits = [self.qudits[wire] for wire in wires]
         gate = getattr(action, "label", None)
         if gate is None:
+            assert not isinstance(action, OpaqueEntangler)
             gate = _gate(action, tuple([qudit.dimension for qudit in qudits]))
         is_ours = isinstance(gate, QuditGate)
         operation = cirq.GateOperation(gate, qudits) if is_ours else gate.on(*qudits)

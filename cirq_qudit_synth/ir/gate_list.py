@@ -49,6 +49,14 @@ class Entangler:
 
 
 @dataclass(frozen=True, eq=False)
+class OpaqueEntangler:
+    """A device's own gate that has symbols, or too large a matrix. Passes only count it."""
+
+    label: Any
+    tags: Tags = ()
+
+
+@dataclass(frozen=True, eq=False)
 class Kept:
     """An operation that no pass looks into or moves a gate across."""
 
@@ -83,7 +91,7 @@ class Frame(NamedTuple):
 CINC = Entangler()
 
 # A bare array is a one-qudit gate.
-Action: TypeAlias = Array | Entangler | Kept | VariablePhases | Pulse | Frame
+Action: TypeAlias = Array | Entangler | OpaqueEntangler | Kept | VariablePhases | Pulse | Frame
 Entry: TypeAlias = tuple[Wires, Action]
 
 
@@ -103,7 +111,7 @@ def tagged(action: Action, tags: Tags) -> Action:
     """The action with these tags."""
     if isinstance(action, np.ndarray):
         return labelled(action, getattr(action, "label", None), tags)
-    if isinstance(action, Entangler | VariablePhases):
+    if isinstance(action, Entangler | OpaqueEntangler | VariablePhases):
         return replace(action, tags=tags)
     return action._replace(tags=tags) if isinstance(action, Pulse) else action
 
@@ -214,7 +222,7 @@ class GateList:
                 if wire in pending:
                     mine.append(((wire,), pending.pop(wire)))
             mine.append(entry)
-            count += type(action) is Entangler
+            count += type(action) is Entangler or type(action) is OpaqueEntangler
         self.count += count
 
     def seal(self) -> None:

@@ -54,7 +54,7 @@ def test_a_target_is_a_device():
         ({"entangler": "cx"}, ValueError, "'cx'"),
         ({"entangler": np.eye(9)}, TypeError, "cirq.Gate"),
         ({"entangler": cirq.X}, ValueError, "two qudits"),
-        ({"entangler": cirq.CZ ** sympy.Symbol("t")}, ValueError, "symbols"),
+        ({"entangler": cirq.FSimGate(*sympy.symbols("s t"))}, ValueError, "symbols"),
         ({"entangler": cqs.CPhaseGate(3, angle=0)}, ValueError, "does not entangle"),
         (
             {"entangler": cqs.UnitaryGate(swap(3) @ np.kron(haar(3), haar(3, 1)), (3, 3))},

@@ -12,6 +12,7 @@ from cirq_qudit_synth.ir.gate_list import Entangler, GateList
 from cirq_qudit_synth.linalg.arrays import Array, Dims, dagger
 from cirq_qudit_synth.linalg.factorizations import haar_unitaries, polar_factor
 from cirq_qudit_synth.passes.entanglers.strength import entangling_strength
+from cirq_qudit_synth.synthesis.numerical.ansatz import Composite
 from cirq_qudit_synth.synthesis.numerical.batches import fitted_lists, schmidt_goals
 from cirq_qudit_synth.synthesis.settings import Settings
 
@@ -23,8 +24,14 @@ _LONGEST_FIT = 400
 _RANDOM_JOINTS = 8
 
 
-def fitted_gate(wanted: Array, entangler: Entangler, dims: Dims, settings: Settings) -> GateList:
-    """A two-qudit unitary as `entangler` on the wires (0, 1) and one-qudit gates."""
+def fitted_gate(
+    wanted: Array, link: Composite, settings: Settings, to_beat: int | None
+) -> GateList | None:
+    """A two-qudit unitary as `link` on the wires (0, 1) and one-qudit gates.
+
+    With a count `to_beat` there is one fit, and None if that fails.
+    """
+    block, dims = link.gates, link.gates.dims
     if math.prod(dims) > _LARGEST_SIZE:
         raise ValueError(
             f"The entangler has no closed form, and its dimensions {dims} are too large for a "
@@ -33,16 +40,16 @@ def fitted_gate(wanted: Array, entangler: Entangler, dims: Dims, settings: Setti
     # The result serves every call, so it must not depend on the options of the first.
     fixed = Settings(level=3, tolerance=0.0, progress=settings.progress)
     rng = np.random.default_rng(0)
-    block = GateList(dims)
-    block.append((0, 1), entangler)
     matrix, failures = block.unitary(), 0
     while failures < _FITS:
         if entangling_strength(matrix, dims) >= _STRONG:
             links = (((0, 1), Entangler(matrix)),)
-            goals = schmidt_goals(wanted[None], dims, links, [_LONGEST_FIT])
+            goals = schmidt_goals(wanted[None], dims, links, [to_beat or _LONGEST_FIT])
             if found := fitted_lists(wanted[None], dims, links, goals, fixed):
                 return _substituted(found[0], block, settings)
             failures += 1
+        if to_beat:
+            return None
         settings.check_size(6 * block.count, "Amplifying the weak entangler")
         block, matrix = _doubled(block, matrix, rng)
     raise ValueError(f"No circuit for CINC was found in the entangler on dimensions {dims}.")

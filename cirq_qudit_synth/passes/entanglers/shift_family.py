@@ -15,71 +15,140 @@ from typing import TypeAlias
 import numpy as np
 
 from cirq_qudit_synth.ir.gate_list import GateList
-from cirq_qudit_synth.linalg.arrays import Array, dagger, wrapped
+from cirq_qudit_synth.linalg.arrays import Array, dagger, largest_entry
 from cirq_qudit_synth.linalg.elementary import (
+    increment,
     increment_basis,
     negation,
     permutation_matrix,
     root_angles,
+)
+from cirq_qudit_synth.passes.entanglers.tables import (
+    TOLERANCE,
+    Piece,
+    Tables,
+    cross_differences,
+    has_roots,
 )
 from cirq_qudit_synth.synthesis.diagonals.tables import (
     add_in_frame,
     add_local_table,
     add_relabelled,
     shift_table,
-    sparsest_rows,
 )
-from cirq_qudit_synth.synthesis.settings import Settings
+from cirq_qudit_synth.synthesis.diagonals.walks import running_sum
 
 # A sign, and for each level of the control the level whose shift it gets.
 _Step: TypeAlias = tuple[int, tuple[int, ...]]
-_ROUNDING = 1e-13
+_MOST_FORMS = 64
+# The composite dimensions at which all orders of the levels can be tried.
+_FEW_ORDERS = (4, 6)
 
 
 class ShiftFamily:
-    """Closed forms in a gate whose table is `shift_table(shifts)`, where `shifts` holds 0 and 1."""
+    """Closed forms in `core`, whose table is `shift_table(shifts)`. The shifts hold 0 and 1."""
 
     def __init__(self, core: GateList, shifts: Array) -> None:
-        self._core, self._shifts = core, shifts
+        self.core, self.shifts = core, shifts
         self._zero, self._one = (shifts.tolist().index(amount) for amount in (0, 1))
 
     @classmethod
-    def recognize(cls, core: GateList, table: Array, tolerance: float) -> ShiftFamily | None:
+    def recognize(cls, core: GateList, table: Array) -> ShiftFamily | None:
         """The family of a gate `core` with this table, if it is a controlled shift."""
-        for shifts, columns in _shift_forms(table, tolerance):
-            canonical = core.blank()
-            add_relabelled(canonical, core, np.arange(len(table)), np.argsort(columns))
-            wanted = shift_table(shifts, len(columns))
-            add_local_table(canonical, wanted - table[:, np.argsort(columns)])
-            return cls(canonical, shifts)
+        forms = list(itertools.islice(shift_forms(table), _MOST_FORMS))
+        if not forms:
+            return None
+        shifts, columns = min(forms, key=lambda form: sorted(form[0]))
+        rows, columns = np.argsort(shifts, kind="stable"), np.argsort(columns)
+        canonical = core.blank()
+        add_relabelled(canonical, core, rows, columns)
+        add_local_table(
+            canonical, shift_table(shifts[rows], len(columns)) - table[rows][:, columns]
+        )
+        return cls(canonical, shifts[rows])
+
+    def pieces(self, tables: Tables, limit: int) -> Iterator[Piece]:
+        """At most d gates for prime d, and 2(r + 1) for r ≥ 3 rows that differ from the rest."""
+        size = self.core.dims[1]
+        for members, rest, present in tables.sparsest(by_rows=True):
+            is_open = np.ones(len(members), dtype=bool)
+            for place in () if tables.variables else np.flatnonzero(has_roots(rest, size)):
+                if (gates := self._single(tables.angles[members[place]])) is not None:
+                    is_open[place] = False
+                    yield Piece(members[[place]], gates)
+                elif size in _FEW_ORDERS:
+                    table = tables.angles[members[place]]
+                    for gates in self._reordered(table, rest[place], limit):
+                        yield Piece(members[[place]], gates)
+            for levels in self._sum_orders() if present.sum() > 1 else ():
+                lifted = _of_one_sum(rest, levels)
+                misses = tables.modulo_turns(cross_differences(rest - lifted))
+                fits = is_open & ~tables.each_gate(largest_entry(misses) > TOLERANCE)
+                if fits.any():
+                    walk = [(1, levels), (-1, levels)]
+                    yield from self._walked(tables, members[fits], lifted[fits], [walk], limit)
+                    is_open &= ~fits
+            if is_open.any():
+                walks = sorted(self._walks(np.flatnonzero(present).tolist()), key=len)
+                yield from self._walked(tables, members[is_open], rest[is_open], walks, limit)
+
+    def _single(self, table: Array) -> GateList | None:
+        """The table as one gate, if it is one."""
+        for shifts, columns in shift_forms(table):
+            if sorted(shifts) == self.shifts.tolist():
+                gates = self.core.blank()
+                add_relabelled(gates, self.core, np.argsort(np.argsort(shifts)), columns)
+                add_local_table(gates, table - shift_table(shifts, len(columns))[:, columns])
+                return gates
         return None
 
-    def diagonal(self, table: Array, settings: Settings) -> GateList:
-        """At most d gates for prime d, and 2(r + 1) for r ≥ 3 rows that differ from the rest."""
-        gates, size = self._core.blank(), table.shape[1]
-        rest, rows = sparsest_rows(table, settings.tolerance)
-        for shifts, columns in _shift_forms(table, settings.tolerance) if rows else ():
-            if sorted(shifts) == sorted(self._shifts):
-                levels = np.argsort(self._shifts)[np.argsort(np.argsort(shifts))]
-                add_relabelled(gates, self._core, levels, columns)
-                add_local_table(gates, table - shift_table(shifts, size)[:, columns])
-                return gates
-        if rows:
-            spectrum = np.fft.fft(rest).T[:, :, None]
-            # The mean of each row is a gate on the control.
-            spectrum[0] = 0
-            for steps in sorted(self._walks(rows), key=len):
-                kernels, inverses = _kernels(tuple(self._shifts.tolist()), size, tuple(steps))
-                solution = inverses @ spectrum
-                if np.abs(kernels @ solution - spectrum).max() <= _ROUNDING * size:
-                    break
-            self._add_walk(gates, steps, np.fft.ifft(solution[:, :, 0].T).real)
-        add_local_table(gates, table - rest + rest.mean(axis=1, keepdims=True))
-        return gates
+    def _reordered(self, table: Array, rest: Array, limit: int) -> Iterator[GateList]:
+        """At a composite d, equal steps reach few tables, but perhaps this one in another order."""
+        levels, size = self.core.dims
+        orders = np.array(list(itertools.permutations(range(size))))
+        stack, rests = (angles[:, orders].swapaxes(0, 1) for angles in (table, rest))
+        walk, each = [(1, tuple(range(levels)))] * size, np.arange(len(orders))
+        for members, stacked in self._walked(Tables(stack), each, rests, [walk], limit):
+            gates, first = self.core.blank(), stacked.unstack(len(members))[0]
+            add_relabelled(gates, first, np.arange(levels), np.argsort(orders[members[0]]))
+            yield gates
+
+    def _walked(
+        self, tables: Tables, members: Array, rest: Array, walks: list[list[_Step]], limit: int
+    ) -> Iterator[Piece]:
+        """Each table by the first walk that reaches it."""
+        size = self.core.dims[1]
+        # The mean of each row is a gate on the control.
+        rest = rest - rest.mean(axis=2, keepdims=True)
+        for steps in walks:
+            if not len(members) or len(steps) * self.core.count > limit:
+                return
+            kernels, inverses = _kernels(tuple(self.shifts.tolist()), size, tuple(steps))
+            spectra = np.fft.fft(rest).T
+            solutions = inverses @ spectra
+            errors = np.abs(kernels @ solutions - spectra).max(axis=(0, 1))
+            missed = tables.each_gate(errors > TOLERANCE * size)
+            if not missed.all():
+                gates = tables.blank()
+                self._add_walk(
+                    gates, steps, np.fft.ifft(np.moveaxis(solutions, 0, 2)).real[:, ~missed]
+                )
+                add_local_table(gates, tables.angles[members[~missed]] - rest[~missed])
+                yield Piece(members[~missed], gates)
+            members, rest = members[missed], rest[missed]
+
+    def _sum_orders(self) -> list[tuple[int, ...]]:
+        """The orders of the control's levels in which the gate adds a to b, or subtracts it."""
+        size = self.core.dims[1]
+        if self.shifts.tolist() != list(range(size)) or size == 2:
+            return []
+        # A walk of CINC begins by exchanging the first and the last level, outside of its run.
+        orders = range(size), (size - 1, *range(1, size - 1), 0)
+        return [tuple(sign * a % size for a in order) for order in orders for sign in (1, -1)]
 
     def _walks(self, rows: list[int]) -> Iterator[list[_Step]]:
         """Closed walks to try. The longest is sure to reach every table on these rows."""
-        levels, size = self._core.dims
+        levels, size = self.core.dims
         plain = tuple(range(levels))
         first, *others = [*rows, *(level for level in plain if level not in rows)]
         single = self._placed(first, others[-1])
@@ -87,6 +156,7 @@ class ShiftFamily:
         if levels == 2:
             return
         yield [(1, plain)] * size
+        yield [(1, plain[turn:] + plain[:turn]) for turn in range(levels)]
         # Each stop has offsets +1 and -1 on two rows: the first and each other, then the last two.
         others = others[: max(len(rows) - 1, 2)]
         moves = [(first, others[0]), *itertools.pairwise(others)]
@@ -100,7 +170,7 @@ class ShiftFamily:
     def _placed(self, one: int, zero: int) -> tuple[int, ...]:
         """A permutation that gives the shifts 1 and 0 to two levels."""
         levels = [
-            level for level in range(len(self._shifts)) if level not in (self._one, self._zero)
+            level for level in range(len(self.shifts)) if level not in (self._one, self._zero)
         ]
         for place, level in sorted([(one, self._one), (zero, self._zero)]):
             levels.insert(place, level)
@@ -109,11 +179,22 @@ class ShiftFamily:
     def _add_walk(self, gates: GateList, steps: Sequence[_Step], angles: Array) -> None:
         size = gates.dims[1]
         forwards = dagger(increment_basis(size))
+        # A walk may end with the target shifted, by the same amount for every control.
+        drift = sum(sign * int(self.shifts[levels[0]]) for sign, levels in steps) % size
         # The walk is diagonal, so its first phases may come last, which can spare a dense gate.
-        for (sign, levels), phases in zip(steps, np.roll(angles, -1, axis=0)):
+        for stop, (sign, levels) in enumerate(steps, 1):
             frame = forwards if sign > 0 else forwards @ negation(size)
-            add_in_frame(gates, self._core, permutation_matrix(np.array(levels)), frame)
-            gates.phases(1, phases)
+            add_in_frame(gates, self.core, permutation_matrix(np.array(levels)), frame)
+            if drift and stop == len(steps):
+                gates.local(1, increment(size, -drift))
+            gates.phases(1, angles[stop % len(steps)])
+
+
+def _of_one_sum(tables: Array, shifts: tuple[int, ...]) -> Array:
+    """The tables f(b + shifts[a]) that step like the given ones from the shift 0 to the shift 1."""
+    steps = tables[:, shifts.index(1)] - tables[:, shifts.index(0)]
+    values = running_sum(steps - steps.mean(axis=1, keepdims=True))
+    return values[:, np.add.outer(shifts, range(len(shifts))) % len(shifts)]
 
 
 @lru_cache(maxsize=1024)
@@ -125,13 +206,12 @@ def _kernels(shifts: tuple[int, ...], size: int, steps: tuple[_Step, ...]) -> tu
     return kernels, np.linalg.pinv(kernels, 1e-10)
 
 
-def _shift_forms(table: Array, tolerance: float) -> Iterator[tuple[Array, Array]]:
+def shift_forms(table: Array) -> Iterator[tuple[Array, Array]]:
     """Each (shifts, columns) for which shift_table(shifts)[:, columns] matches the table."""
     size = table.shape[1]
-    relative = table - table[0] - (table - table[0])[:, :1]
-    powers = np.round(relative * size / (2 * np.pi)).astype(int) % size
-    if np.abs(wrapped(relative - root_angles(size)[powers])).max() > tolerance:
+    if not has_roots(table, size):
         return
+    powers = np.round(cross_differences(table) * size / (2 * np.pi)).astype(int) % size
     for zero, one in itertools.permutations(range(len(table)), 2):
         shifted = (powers - powers[zero]) % size
         columns = shifted[one]

@@ -17,6 +17,7 @@ from cirq_qudit_synth.ir.gate_list import (
     Entangler,
     Entry,
     Kept,
+    OpaqueEntangler,
     Pulse,
     apply_action,
 )
@@ -66,7 +67,7 @@ def _levels_after(action: Action, levels: list[int], after: LevelsAfter) -> Sequ
         return after(action, levels)
     if isinstance(action, Pulse) and (action.j in levels or action.k in levels):
         return sorted({*levels, action.j, action.k})
-    return levels
+    return None if isinstance(action, OpaqueEntangler) else levels
 
 
 class _Tracker:

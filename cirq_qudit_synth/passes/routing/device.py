@@ -5,16 +5,18 @@ from __future__ import annotations
 import itertools
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, TypeAlias
 
 import networkx as nx
 
-from cirq_qudit_synth.ir.gate_list import CINC, Action, Entangler, Entry, GateList
+from cirq_qudit_synth.ir.gate_list import CINC, Action, Entangler, Entry, GateList, OpaqueEntangler
 from cirq_qudit_synth.linalg.arrays import Dims, Wires
 from cirq_qudit_synth.passes.coupling import Coupling
 from cirq_qudit_synth.passes.entanglers.conversion import Converter
+from cirq_qudit_synth.passes.entanglers.pair import Pair
 from cirq_qudit_synth.passes.pulses.ties import leanest
 from cirq_qudit_synth.passes.routing.bridges import bridge_plan
 from cirq_qudit_synth.passes.routing.distant import Path, carried
@@ -28,12 +30,13 @@ Heir: TypeAlias = Callable[[list[Action], GateList], GateList]
 
 @dataclass(frozen=True)
 class Device(Coupling):
-    """An entangler and a graph on some wires.
+    """Entanglers and a graph on some wires.
 
     Attributes:
         graph: The coupled wires; None couples all. An edge's `weight` is its length, and
             with `costs` its `hops` is the length that it would have without them.
         names: What error messages call each wire.
+        pairs: The entanglers on two `names`, in this order.
         costs: What an entangler costs between two `names`; None if all pairs are alike.
     """
 
@@ -42,6 +45,7 @@ class Device(Coupling):
     converter: Converter
     settings: Settings
     names: Sequence[object]
+    pairs: Callable[[Any, Any], Pair]
     costs: Callable[[Any, Any], float] | None = None
 
     def restricted(self, wires: Wires) -> Device:
@@ -63,6 +67,10 @@ class Device(Coupling):
         """Whether an entangler may stand on two wires."""
         return self.graph is None or self.graph.has_edge(first, second)
 
+    def pair(self, wires: Wires) -> Pair:
+        """The entanglers on two wires, in this order."""
+        return self.pairs(self.names[wires[0]], self.names[wires[1]])
+
     def prices(self, path: Sequence[int]) -> tuple[float, ...]:
         """What an entangler costs between each of some wires and the next."""
         if self.costs is None:
@@ -75,10 +83,14 @@ class Device(Coupling):
             return leanest(lists)
         return min((gates for gates in lists if gates.count <= limit), key=self.cost)
 
-    def cost(self, gates: GateList) -> float:
+    def cost(self, gates: Iterable[Entry]) -> float:
         """The price of all entanglers of a placed list."""
-        pairs = Counter(wires for wires, action in gates if isinstance(action, Entangler))
+        pairs = Counter(w for w, action in gates if isinstance(action, Entangler | OpaqueEntangler))
         return math.fsum(count * self.prices(pair)[0] for pair, count in pairs.items())
+
+    def is_no_dearer(self, gates: GateList, wires: Wires, old: Iterable[Entry]) -> bool:
+        """Fewer entanglers may stand on poorer pairs."""
+        return self.costs is None or self.cost(gates.entries_on(wires)) <= self.cost(old)
 
     def path(self, start: int, end: int) -> Wires:
         """The wires over which a gate between two wires is carried, these two included."""
@@ -116,10 +128,11 @@ class Device(Coupling):
             far = dict(self._carried(run, entries) for run in runs if not self.couples(*run.wires))
             gates = self._replaced(gates, entries, far, heir)
         entries = list(gates)
-        return self._replaced(gates, entries, self.converter.replacements(entries, self.dims), heir)
+        (parts,) = self.converter.replacements([(entries, cache(self.pair))])
+        return self._replaced(gates, entries, parts, heir)
 
     def links(self, wires: Wires, dims: Dims) -> tuple[Link, ...]:
-        """The entangler on the pairs of a spanning tree, the smaller qudit first if it can be."""
+        """An entangler on the pairs of a spanning tree, the smaller qudit first if it can be."""
         block = self.restricted(wires)
         if not block.is_connected():
             return ()
@@ -133,10 +146,8 @@ class Device(Coupling):
         links = []
         for pair in pairs:
             ascending = tuple(sorted(pair, key=dims.__getitem__))
-            for first, second in (ascending, ascending[::-1]):
-                if (native := self.converter.natives((dims[first], dims[second]))) is not None:
-                    links.append(((first, second), native.entangler))
-                    break
+            facing, entangler = block.pair(ascending).link
+            links.append((tuple(ascending[end] for end in facing), entangler))
         return tuple(links)
 
     def adapt(self, gates: GateList, wires: Wires) -> GateList:

@@ -22,18 +22,10 @@ def reduced(table: Array, row: int, column: int) -> Array:
     return wrapped(relative - relative[:, column, None])
 
 
-def sparsest_rows(table: Array, tolerance: float) -> tuple[Array, list[int]]:
-    """A `reduced` table with as few rows as possible that do not vanish, and those rows."""
-    options = np.array([reduced(table, row, 0) for row in range(len(table))])
-    present = np.abs(options).max(axis=2) > tolerance
-    best = present.sum(axis=1).argmin()
-    return options[best] * present[best, :, None], np.flatnonzero(present[best]).tolist()
-
-
 def add_local_table(gates: GateList, table: Array) -> None:
     """Adds a table that is, modulo 2π, a function of the row plus one of the column."""
-    gates.phases(0, table[:, 0])
-    gates.phases(1, table[0] - table[0, 0])
+    gates.phases(0, table[..., 0])
+    gates.phases(1, table[..., 0, :] - table[..., 0, :1])
 
 
 def add_in_frame(gates: GateList, inner: GateList, control: Array, target: Array) -> None:

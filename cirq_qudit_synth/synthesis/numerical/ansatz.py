@@ -9,7 +9,8 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
 from functools import cache, lru_cache, reduce
 from typing import NamedTuple, TypeAlias
 
@@ -31,6 +32,13 @@ Point: TypeAlias = list[Array]
 _ENTRIES_PER_PIECE = 2**16
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Composite(Entangler):
+    """The entangler of a link, which a fitted circuit holds as these `gates` on two wires."""
+
+    gates: GateList
+
+
 def cinc_links(dims: Dims) -> tuple[Link, ...]:
     """CINC along a line, or onto the largest qudit, where each adds the most parameters."""
     *others, last = order = sorted(range(len(dims)), key=dims.__getitem__)
@@ -40,7 +48,12 @@ def cinc_links(dims: Dims) -> tuple[Link, ...]:
     return tuple((pair, CINC) for pair in pairs[::2] + pairs[1::2])
 
 
-def links_key(links: Sequence[Link]) -> tuple[tuple[Wires, bytes | None], ...]:
+def links_key(links: Sequence[Link]) -> Hashable:
+    """A value that is equal for links whose fitted circuits may stand in for each other."""
+    return tuple(links)
+
+
+def matrices_key(links: Sequence[Link]) -> tuple[tuple[Wires, bytes | None], ...]:
     """A value that is equal for links with equal wires and matrices."""
     return tuple(
         (pair, None if e.matrix is None else e.matrix.astype(complex).tobytes())
@@ -229,7 +242,10 @@ class Ansatz:
             basis = increment_basis(self.dims[pair[1]])
             if entangler.matrix is None:
                 result.local(pair[1], basis)
-            result.append(pair, entangler)
+            if isinstance(entangler, Composite):
+                result.extend(entangler.gates, pair)
+            else:
+                result.append(pair, entangler)
             if entangler.matrix is None:
                 result.local(pair[1], dagger(basis))
             for role, wire in enumerate(pair):
@@ -241,7 +257,7 @@ def ansatz_for(
     dims: Dims, links: Sequence[Link], count: int, columns: int, inputs: Inputs = None
 ) -> Ansatz:
     """The ansatz, from a cache, since building a small one takes as long as two iterations."""
-    return _cached_ansatz(dims, links_key(links), count, columns, inputs)
+    return _cached_ansatz(dims, matrices_key(links), count, columns, inputs)
 
 
 @lru_cache(maxsize=64)

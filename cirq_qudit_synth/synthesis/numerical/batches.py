@@ -7,15 +7,17 @@ from functools import partial
 import numpy as np
 
 from cirq_qudit_synth.ir.gate_list import Entangler, GateList
-from cirq_qudit_synth.linalg.arrays import Array, Dims, group_indices
+from cirq_qudit_synth.linalg.arrays import Array, Dims, group_indices, off_diagonal_size
 from cirq_qudit_synth.linalg.structure import operator_schmidt_values
 from cirq_qudit_synth.synthesis.numerical.ansatz import Link, Point, ansatz_for
+from cirq_qudit_synth.synthesis.numerical.frames import normal_frames
 from cirq_qudit_synth.synthesis.numerical.memory import check_fit
 from cirq_qudit_synth.synthesis.numerical.search import Goal, Search, generic_count
 from cirq_qudit_synth.synthesis.numerical.workers import run_jobs
 from cirq_qudit_synth.synthesis.settings import Settings
 
 _ROUNDING = 1e-13
+_FEW_TARGETS = 4
 # Jobs are cut the same way with and without an executor, so that both give the same circuit.
 _EQUATIONS_PER_JOB = 1400
 # A job with this many may take a minute, and the time grows with their cube.
@@ -103,10 +105,17 @@ def fitted_lists(
         distance > 0,
         states,
         settings.progress if settings.executor is None else False,
+        not distance and _is_rugged(targets, dims, links),
     )
     hopeful = [index for index, goal in enumerate(goals) if search.is_hopeful(goal)]
     if not hopeful:
         return {}
+    # Few starts succeed, so targets that differ by one-qudit gates must get the very same search.
+    frames = {i: normal_frames(targets[i], dims) for i in hopeful if search.thorough}
+    if frames:
+        targets = np.array(
+            [frames[i].applied(t) if i in frames else t for i, t in enumerate(targets)]
+        )
     length = max(1, _EQUATIONS_PER_JOB // (size * max(columns, 4)) if size <= 16 else 1)
     chunks = [hopeful[start : start + length] for start in range(0, len(hopeful), length)]
     jobs = [
@@ -130,4 +139,12 @@ def fitted_lists(
         lists.update(
             {i: gates for i, gates, ok in zip(chosen, stacked.unstack(len(chosen)), exact) if ok}
         )
-    return lists
+    return {i: frames[i].inverse().around(gates) if frames else gates for i, gates in lists.items()}
+
+
+def _is_rugged(targets: Array, dims: Dims, links: tuple[Link, ...]) -> bool:
+    """Whether these are a few small unitaries, for an entangler that is not diagonal."""
+    count, size, columns = targets.shape
+    if len(dims) > 2 or count > _FEW_TARGETS or not 4 < columns == size <= 16:
+        return False
+    return any(e.matrix is not None and off_diagonal_size(e.matrix) > 1e-9 for _, e in links)

@@ -19,7 +19,7 @@ from cirq_qudit_synth.synthesis.numerical.ansatz import (
     Link,
     Point,
     ansatz_for,
-    links_key,
+    matrices_key,
 )
 from cirq_qudit_synth.synthesis.numerical.blas_threads import single_threaded
 from cirq_qudit_synth.synthesis.numerical.fit import fit
@@ -61,6 +61,7 @@ class Search:
         approximate: Whether that error is large enough for every count to be worth a try.
         inputs: The basis states that the targets' columns belong to.
         progress: As in `Settings`, for the bar inside a long fit.
+        thorough: Whether to spend many starts on each count below the first success.
     """
 
     dims: Dims
@@ -72,6 +73,7 @@ class Search:
     approximate: bool = False
     inputs: Inputs = None
     progress: bool | None = False
+    thorough: bool = False
 
     def is_hopeful(self, goal: Goal) -> bool:
         """Whether any fit would be tried."""
@@ -167,9 +169,23 @@ class Search:
                 if (yield self.generic + extra, starts):
                     best = self.generic + extra
                     break
-        if goal.symmetric and best <= self.generic:
+        if self.thorough and best <= self.generic + 4:
+            yield from _thorough_descent(goal, best, min(1.0, 81 / equations))
+        elif goal.symmetric and best <= self.generic:
             while best - 1 > tried and (yield best - 1, math.ceil(6 * effort)):
                 best -= 1
+
+
+def _thorough_descent(goal: Goal, best: int, effort: float) -> _Strategy:
+    """Tries ever lower counts, and for a special target goes on past one that fails."""
+    is_special = goal.symmetric or goal.low_rank
+    for count in range(best - 1, goal.floor - 1, -1):
+        if best - count > 1 + is_special:
+            return
+        for _ in range(math.ceil(6 * effort**2) if is_special else 1):
+            if (yield count, math.ceil(12 * effort)):
+                best = count
+                break
 
 
 def generic_count(
@@ -178,7 +194,7 @@ def generic_count(
     """The least count at which the Jacobian has full rank, or None if it never has."""
     if _reaches_the_bound(dims, links, columns):
         return parameter_bound(dims, columns)
-    key = dims, links_key(links), columns, inputs
+    key = dims, matrices_key(links), columns, inputs
     if key not in _generic_counts:
         with single_threaded():
             _generic_counts[key] = _count_by_rank(dims, links, columns, inputs)

@@ -42,7 +42,7 @@ class ClosedForms:
         self._options, self.settings = options, options.settings
         self.converter: Converter | None = None
         if options.target is not None and options.is_on_device:
-            self.converter = Converter(options.target._native, options.settings)
+            self.converter = Converter(options.target._pairs.usual, options.settings)
             self.settings = replace(self.settings, price=self._price)
         # Level 0 takes a bare matrix as generic, but a named gate always has its own closed form.
         self._named = replace(self.settings, level=1)

@@ -8,30 +8,43 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
+from functools import cache
+from typing import TypeAlias
 
 import cirq
 import networkx as nx
 
 from cirq_qudit_synth.devices.costs import coupling_costs
-from cirq_qudit_synth.devices.entanglers import entangler_action, is_entangler
-from cirq_qudit_synth.devices.target import Target
+from cirq_qudit_synth.devices.entanglers import gate_matrix, is_entangler
 from cirq_qudit_synth.gates.operations.classification import own_gate
-from cirq_qudit_synth.ir.gate_list import Action, GateList, tagged, tags_of
+from cirq_qudit_synth.ir.gate_list import (
+    CINC,
+    Action,
+    Entangler,
+    GateList,
+    OpaqueEntangler,
+    tags_of,
+)
 from cirq_qudit_synth.ir.steps import Block, Step
-from cirq_qudit_synth.linalg.arrays import Array, Wires
+from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires
 from cirq_qudit_synth.linalg.factorizations import complete_isometry
 from cirq_qudit_synth.passes.cancellation import cancel_steps
-from cirq_qudit_synth.passes.routing.dense import coupled_shannon_lists, state_path
+from cirq_qudit_synth.passes.entanglers.conversion import Pairs
+from cirq_qudit_synth.passes.entanglers.native import LARGEST_MATRIX, TunableNative
+from cirq_qudit_synth.passes.entanglers.pair import Pair
+from cirq_qudit_synth.passes.routing.dense import coupled_shannon_lists
 from cirq_qudit_synth.passes.routing.device import Device
 from cirq_qudit_synth.synthesis.settings import Settings
-from cirq_qudit_synth.synthesis.states.collapse import state_list
 from cirq_qudit_synth.synthesis.unitaries.shannon import shannon_cost
+from cirq_qudit_synth.transformers.pipeline.cliffords import coupled_cliffords
 from cirq_qudit_synth.transformers.pipeline.job import Job
 from cirq_qudit_synth.transformers.pipeline.lowering import lowered
 from cirq_qudit_synth.transformers.pipeline.pulses import with_fewest_pulses
 
+# A block on a kind of pair; None if its wires are not coupled.
+_Use: TypeAlias = tuple[Block, Pair | None]
 # Up to this size generic constructions always compete with one that found structure.
 _TRY_EVERYTHING = 36
 
@@ -47,24 +60,16 @@ def connect(job: Job) -> None:
             )
     pairs: Iterable[tuple[cirq.Qid, cirq.Qid]] | None = None
     if target._couplings is not None:
-        # Columns can be fitted only on their own wires, which serve if they are connected.
-        is_alone = job.columns is not None and nx.is_connected(target._graph.subgraph(known))
-        graph = target._graph.subgraph(known) if is_alone else target._graph
-        job.wires_for(graph)
-        pairs = graph.edges
-    elif not isinstance(target.entangler, str):
-        dims = {*cirq.qid_shape(target.entangler), *cirq.qid_shape([*known, *job.home])}
-        if len(dims) > 1:
-            pairs = list(itertools.combinations(known, 2))
-            if job.columns is None or not _connects(known, filter(target._fits, pairs)):
-                job.wires_for(job.home)
-                pairs = itertools.combinations(known, 2)
-    costs = coupling_costs(target)
+        job.wires_for(target._graph)
+        pairs = target._graph.edges
+    elif not target._pairs.joins_all(list(dict.fromkeys([*known, *job.home]))):
+        job.wires_for(job.home)
+        pairs = itertools.combinations(known, 2)
+    costs, converter = coupling_costs(target), job.forms.converter
     graph = None if pairs is None else _graph(job, list(filter(target._fits, pairs)), costs)
-    if len(known) > len(job.given):
-        job.columns = None
     job.gates = GateList(job.dims)
-    job.coupling = Device(job.dims, graph, job.forms.converter, job.options.settings, known, costs)
+    settings = job.options.settings
+    job.coupling = Device(job.dims, graph, converter, settings, known, target._pairs.on, costs)
 
 
 def place_each(job: Job) -> None:
@@ -72,27 +77,25 @@ def place_each(job: Job) -> None:
     device, target = _device(job), job.options.target
     assert target is not None
     job.forms.prepare(step.block for step in job.steps)
-    natives: dict[Block, Action | None] = {}
+    pair_on = cache(lambda wires: device.pair(wires) if device.couples(*wires) else None)
+    # One use of each block on each kind of coupled pair.
+    uses = {(s.block, pair_on(s.wires)): s.wires for s in job.steps if len(s.wires) == 2}
+    direct = _on_couplings(job, uses)
     placed: dict[Hashable, GateList] = {}
     everywhere = tuple(range(len(device.dims)))
 
     def add(job: Job, gates: GateList, step: Step, idle: Wires) -> None:
         wires, block, tags = step
-        if block not in natives:
-            job.options.settings.check_dense(
-                math.prod(sorted(block.dims)[-2:]), "The target's entangler"
-            )
-            natives[block] = _native_action(block, target)
-        if (action := natives[block]) is not None and device.couples(*wires):
-            gates.append(wires, tagged(action, tags) if tags else action)
+        if len(wires) == 2 and (part := direct.get((block, pair_on(wires)))) is not None:
+            gates.extend(part.with_tags(tags), wires)
             return
         used = wires + job.ancillas + idle
         if len(used) == 2:
-            # The result depends only on the dimensions and the prices along the path.
+            # The result depends only on the entanglers and the prices along the path.
             region = device.path(*used)
             prices = device.prices(region) if len(region) > 2 else ()
-            key: Hashable = block, gates.dims_of(region), prices
-        elif device.graph is None and device.costs is None:
+            key: Hashable = block, tuple(map(pair_on, itertools.pairwise(region))), prices
+        elif device.graph is None and device.costs is None and target._pairs.is_uniform:
             region, key = used, (block, gates.dims_of(idle))
         else:
             region, key = everywhere, (block, -1, *used)
@@ -107,7 +110,8 @@ def place_each(job: Job) -> None:
         gates.extend(placed[key].with_tags(tags), None if region is everywhere else region)
 
     job.rival = lowered(job, add, keeps_cinc=False)
-    if len(job.steps) == 1 or not job.options.settings.level:
+    is_huge = not all(device.converter.affords(pair) for _, pair in uses if pair is not None)
+    if len(job.steps) == 1 or not job.options.settings.level or is_huge:
         # Nothing can cancel across steps, so there is no second list.
         job.steps, job.gates, job.rival = [], job.rival, None
 
@@ -141,25 +145,58 @@ def _graph(
     return graph
 
 
-def _connects(qudits: Iterable[cirq.Qid], pairs: Iterable[tuple[cirq.Qid, cirq.Qid]]) -> bool:
-    graph = nx.empty_graph(qudits)
-    graph.add_edges_from(pairs)
-    return bool(nx.is_connected(graph))
-
-
 def _device(job: Job) -> Device:
     assert isinstance(job.coupling, Device)
     return job.coupling
 
 
-def _native_action(block: Block, target: Target) -> Action | None:
-    """The entry for a block that is the device's own gate."""
-    gate = own_gate(block.label) if block.label is not None and len(block.dims) == 2 else None
-    if gate is None or not is_entangler(gate, target.entangler) or cirq.is_parameterized(gate):
+def _on_couplings(job: Job, uses: dict[_Use, Wires]) -> dict[_Use, GateList]:
+    """Lists for those blocks on coupled pairs that have one form only, converted all at once."""
+    device = _device(job)
+    found: dict[_Use, GateList] = {}
+    waiting: dict[_Use, tuple[GateList, Pairs]] = {}
+    for (block, pair), wires in uses.items():
+        if pair is None or block.is_kept:
+            continue
+        if (action := _native_action(job, block, wires)) is not None:
+            found[block, pair] = gates = GateList(block.dims)
+            gates.append((0, 1), action)
+            continue
+        device.converter.check(pair)
+        if not job.ancillas and (block.task is None or job.options.is_automatic):
+            both: dict[Wires, Pair] = {(0, 1): pair, (1, 0): device.pair(wires[::-1])}
+            waiting[block, pair] = _closed_form(job, block, ()), both.__getitem__
+    converted = zip(waiting, device.converter.converted(list(waiting.values())))
+    # A bare matrix has other forms to compete with, which find this one's work done.
+    return found | {key: gates for key, gates in converted if key[0].task is None}
+
+
+def _native_action(job: Job, block: Block, wires: Wires) -> Action | None:
+    """The entry for a block that is the device's own gate on two wires."""
+    target, gate = job.options.target, None if block.label is None else own_gate(block.label)
+    assert target is not None
+    qudits = [job.wiring.qudits[wire] for wire in wires]
+    if gate is None or not is_entangler(gate, target._pairs.kinds(*qudits)):
         return None
-    native = target._native(block.dims)
-    is_usual = native is not None and gate == native.entangler.label
-    return native.entangler if native and is_usual else entangler_action(gate)
+    if block.action is CINC:
+        return CINC
+    if math.prod(block.dims) > LARGEST_MATRIX or (
+        block.matrix is None and cirq.is_parameterized(gate)
+    ):
+        return OpaqueEntangler(gate)
+    for native, _ in target._pairs.on(*qudits).natives:
+        if not isinstance(native, TunableNative) and gate == native.label:
+            return native.action
+    return Entangler(gate_matrix(gate) if block.matrix is None else block.matrix, gate)
+
+
+def _closed_form(job: Job, block: Block, borrowable: Dims) -> GateList:
+    gates = job.forms.gates(block, borrowable)
+    if block.action is not None:
+        # The closed form of CINC has gates around it that would cost pulses.
+        gates = gates.blank()
+        gates.append((0, 1), block.action)
+    return gates
 
 
 def _best_way(job: Job, block: Block, device: Device, wires: Wires) -> GateList:
@@ -183,15 +220,12 @@ def _best_way(job: Job, block: Block, device: Device, wires: Wires) -> GateList:
 
     settings, width, dims = job.forms.settings, len(block.dims), device.dims
     idle = wires[width + len(job.ancillas) :]
-    first = job.forms.gates(block, tuple(dims[wire] for wire in idle))
-    if block.action is not None:
-        # The closed form of CINC has gates around it that would cost pulses.
-        first = first.blank()
-        first.append((0, 1), block.action)
+    first = _closed_form(job, block, tuple(dims[wire] for wire in idle))
     ways = [placed(first)]
     if settings.level and width > 2:
         cancelled = cancel_steps(first, settings.tolerance)
         ways += [] if cancelled is first else [placed(cancelled)]
+        ways += map(placed, coupled_cliffords(job, block, device, wires[:width]))
     # A lower error never excuses more entanglers than level 0 takes.
     limit = ways[0].count
     if block.task is None or block.matrix is None:
@@ -211,15 +245,12 @@ def _best_way(job: Job, block: Block, device: Device, wires: Wires) -> GateList:
     return device.best(ways, limit)
 
 
-def _along_graph(columns: Array, block: Device, settings: Settings) -> Iterator[GateList]:
+def _along_graph(columns: Array, block: Device, settings: Settings) -> Iterable[GateList]:
     """The construction that follows the block's graph, if that matters."""
     graph, dims = block.graph, block.dims
     if graph is None or not block.is_connected() or len(dims) < 3 or nx.density(graph) == 1:
-        return
-    if columns.shape[1] == 1:
-        yield state_list(columns[:, 0], dims, settings, state_path(dims, graph))
-    else:
-        yield from coupled_shannon_lists(complete_isometry(columns)[None], dims, graph, settings)
+        return ()
+    return coupled_shannon_lists(complete_isometry(columns)[None], dims, graph, settings)
 
 
 def _with_shared_tags(replaced: list[Action], gates: GateList) -> GateList:

@@ -12,7 +12,7 @@ from cirq_qudit_synth.gates.emission import Wiring, circuit_on
 from cirq_qudit_synth.gates.operations.qudits import check_qudits, levels_of
 from cirq_qudit_synth.ir.gate_list import GateList
 from cirq_qudit_synth.ir.steps import Step
-from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires
+from cirq_qudit_synth.linalg.arrays import Dims, Wires
 from cirq_qudit_synth.passes.coupling import Coupling
 from cirq_qudit_synth.transformers.options import Options
 from cirq_qudit_synth.transformers.pipeline.closed_forms import ClosedForms
@@ -35,7 +35,6 @@ class Job:
         ancillas: The wires that hold |0⟩ between steps.
         home: The qudits that paths on a device prefer.
         input_levels: The levels that some wires may hold at the start. The others may hold any.
-        columns: What the first columns of `gates` must be, if only those matter.
         coupling: Which entanglers may stand on which wires.
         rival: An equal list for a device, which is taken if `gates` turns out dearer.
         runnable: The input's steps, if the device can run them as they are.
@@ -69,7 +68,6 @@ class Job:
         self.gates = GateList(self.dims)
         self.rival: GateList | None = None
         self.runnable: list[Step] | None = None
-        self.columns: Array | None = None
         self.coupling = Coupling()
         self.initial_map: dict[cirq.Qid, cirq.Qid] = {}
         self.final_map: dict[cirq.Qid, cirq.Qid] = {}

@@ -21,6 +21,7 @@ from cirq_qudit_synth.gates.operations.classification import (
     passes_through,
     split_controls,
 )
+from cirq_qudit_synth.gates.operations.symbols import as_diagonal
 from cirq_qudit_synth.gates.operations.wrappers import with_classical_controls
 from cirq_qudit_synth.synthesis.lowering import factor_list
 from cirq_qudit_synth.transformers.options import Options
@@ -34,6 +35,7 @@ from cirq_qudit_synth.transformers.reading.matrices import CLOSED_TYPES
 
 # Lowering each listed operation once more is cheap beside a subcircuit that repeats this much.
 _MANY_OPERATIONS, _MUCH_REPETITION = 10_000, 100
+_LARGEST_SAMPLED = 1024
 
 
 def expanded(operations: Iterable[cirq.Operation], options: Options) -> Iterator[cirq.Operation]:
@@ -111,7 +113,14 @@ def _parts(
         return None
     if math.prod(cirq.qid_shape(operation)) <= SMALL_MATRIX and cirq.has_unitary(operation):
         return None
-    return cirq.decompose_once(operation, None, context=context)
+    parts = cirq.decompose_once(operation, None, context=context)
+    # A wide gate's own decomposition knows its structure.
+    is_sampled = parts is None or len(operation.qubits) <= 2
+    if is_sampled and gate is not None and cirq.is_parameterized(gate):
+        is_small = math.prod(cirq.qid_shape(gate)) <= _LARGEST_SAMPLED
+        if is_small and operation.qubits and (diagonal := as_diagonal(gate)) is not None:
+            return [diagonal.on(*operation.qubits)]
+    return parts
 
 
 def _check_unrolling(subcircuit: cirq.CircuitOperation, options: Options) -> None:
