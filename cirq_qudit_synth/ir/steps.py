@@ -6,9 +6,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from cirq_qudit_synth.ir.factors import Dense, Factor, Phases
 from cirq_qudit_synth.ir.gate_list import Action, Tags
-from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires
+from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, diagonal_matrix
+
+# Diagonal blocks up to this size carry their matrix too.
+_SMALL = 81
 
 
 @dataclass(eq=False, slots=True)
@@ -63,3 +68,19 @@ class Step(NamedTuple):
     wires: Wires
     block: Block
     tags: Tags = ()
+
+
+def local_block(matrix: Array) -> Block:
+    """The block of a one-qudit gate."""
+    return Block((len(matrix),), matrix=matrix, action=matrix)
+
+
+def phase_block(dims: Dims, phases: Phases) -> Block:
+    """The block of a diagonal gate on all its wires, in order."""
+    if phases.variables:
+        return Block(dims, describe=lambda: [phases], selects=phases.wires)
+    block = Block(dims, angles=np.asarray(phases.angles), selects=phases.wires)
+    if np.size(phases.angles) <= _SMALL or len(dims) == 1:
+        block.matrix = diagonal_matrix(np.exp(1j * np.ravel(phases.angles)))
+        block.action = block.matrix if len(dims) == 1 else None
+    return block

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cirq_qudit_synth.ir.steps import Block, Step
-from cirq_qudit_synth.linalg.arrays import Wires, diagonal_matrix, wrapped
+from cirq_qudit_synth.ir.factors import Phases
+from cirq_qudit_synth.ir.steps import Block, Step, phase_block
+from cirq_qudit_synth.linalg.arrays import Wires, wrapped
 
 # Bounding the search keeps the pass linear.
 _LOOK_BACK = 32
-_SMALL = 81
 
 
 @dataclass(eq=False, slots=True)
@@ -29,7 +29,7 @@ def merge_diagonal_steps(
 ) -> list[Step]:
     """The steps, with each group of diagonals as one where its price is no higher."""
     groups = _groups(steps)
-    merged = [_merged([steps[index] for index in members]) for members in groups]
+    merged = [summed([steps[index] for index in members]) for members in groups]
     contested = [
         block
         for step, members in zip(merged, groups)
@@ -91,14 +91,11 @@ def _groups(steps: Sequence[Step]) -> list[list[int]]:
     return [members for members in found if len(members) > 1]
 
 
-def _merged(parts: Sequence[Step]) -> Step:
+def summed(parts: Sequence[Step]) -> Step:
+    """Diagonal steps as one, on the wires of the first, which include all the others'."""
     wires, first, _ = parts[0]
     total = sum(wrapped(_spread(step, wires)) for step in parts)
-    block = Block(first.dims, angles=np.asarray(total), selects=first.selects)
-    if np.size(total) <= _SMALL or len(wires) == 1:
-        block.matrix = diagonal_matrix(np.exp(1j * np.ravel(total)))
-        block.action = block.matrix if len(wires) == 1 else None
-    return Step(wires, block)
+    return Step(wires, phase_block(first.dims, Phases(tuple(range(len(wires))), np.asarray(total))))
 
 
 def _spread(step: Step, wires: Wires) -> np.ndarray:

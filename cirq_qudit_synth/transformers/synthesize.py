@@ -120,7 +120,8 @@ def synthesize_unitary(
     try:
         check_job_size("unitary", dims, math.prod(dims), options)
     except ValueError:
-        if not (finds_structure and _seems_structured(matrix, dims, options)):
+        has_few_columns = options.is_own and options.input_levels is not None
+        if not (has_few_columns or (finds_structure and _seems_structured(matrix, dims, options))):
             raise
     unitary, is_rounded = repaired_unitary(matrix, dims)
     return synthesized("unitary", unitary, given, options, lower, is_rounded=is_rounded)

@@ -127,6 +127,17 @@ def test_a_rotation_goes_round_a_bad_transition():
     assert target.estimated_fidelity(result) == pytest.approx((1 - 1e-4) ** 3)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_runnable_input_never_gains_pulses(seed):
+    rng, qudits = np.random.default_rng(seed), line((4, 4))
+    pulses = [
+        cqs.GivensGate(4, *rng.choice(4, 2, replace=False).tolist(), *rng.normal(size=2))(qudit)
+        for qudit in qudits * 4
+    ]
+    circuit = cirq.Circuit(pulses, cqs.CZGate(4)(*qudits), cirq.global_phase_operation(1j))
+    assert len(pulses_of(compiled(circuit, cqs.Target("cz", "complete")))) <= len(pulses)
+
+
 def test_ties_go_to_the_sparser_list():
     dense, sparse, longer = (GateList((3, 3)) for _ in range(3))
     for gates, matrix, count in [

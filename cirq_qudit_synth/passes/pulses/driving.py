@@ -10,10 +10,10 @@ import numpy as np
 
 from cirq_qudit_synth.ir.gate_list import Entry, Frame, GateList, Pulse, tags_of
 from cirq_qudit_synth.linalg.arrays import Array, diagonal_of, wrapped
+from cirq_qudit_synth.passes.levels.tracker import LevelsAfter, supports
 from cirq_qudit_synth.passes.pulses.frames import Planner
 from cirq_qudit_synth.passes.pulses.level_graph import LevelGraph
 from cirq_qudit_synth.passes.pulses.slots import ROUNDING, Slots, slots_by_graph
-from cirq_qudit_synth.passes.pulses.support import LevelsAfter, supports
 from cirq_qudit_synth.passes.pulses.symmetries import with_permutations_moved
 from cirq_qudit_synth.passes.pulses.trains import PulseTrains
 

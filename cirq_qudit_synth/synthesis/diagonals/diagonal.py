@@ -58,6 +58,16 @@ def diagonal_cost(dims: Dims) -> int:
     return sum(closed_walk_cost([(1,) * d for d in ordered[:end]]) for end in range(len(dims)))
 
 
+def polynomial_terms(
+    wires: Wires, angles: Array, tolerance: float, most: int
+) -> list[tuple[Condition, Array]] | None:
+    """The phases as a sum of angles that each have a condition; None if that takes over `most`."""
+    coefficients, references = _sparse_form(angles, len(wires), tolerance)
+    if np.count_nonzero(coefficients) > most:
+        return None
+    return list(_terms(coefficients, wires, references))
+
+
 def _plan_dense(dims: Dims, wires: Wires, angles: Array) -> Plan:
     def add(gates: GateList) -> None:
         # The largest qudit goes last, where it is never a control.

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import TypeAlias
 
 import cirq
@@ -37,6 +39,8 @@ class Job:
         input_levels: The levels that some wires may hold at the start. The others may hold any.
         coupling: Which entanglers may stand on which wires.
         rival: An equal list for a device, which is taken if `gates` turns out dearer.
+        read_steps: The steps as they were read, if some may be dropped for `max_infidelity`.
+        plain: The same job, compiled as if any input could come.
         runnable: The input's steps, if the device can run them as they are.
         initial_map: After routing, the device qudit on which each of the circuit's starts.
         final_map: After routing, the device qudit on which the state of each one ends.
@@ -67,6 +71,8 @@ class Job:
         self.steps: list[Step] = []
         self.gates = GateList(self.dims)
         self.rival: GateList | None = None
+        self.read_steps: list[Step] = []
+        self.plain: Job | None = None
         self.runnable: list[Step] | None = None
         self.coupling = Coupling()
         self.initial_map: dict[cirq.Qid, cirq.Qid] = {}
@@ -110,6 +116,17 @@ class Job:
     def part(self, qudits: Sequence[cirq.Qid], operations: Iterable[cirq.Operation]) -> Job:
         """The finished job for some operations that are compiled alone."""
         return Job(qudits, self.options.for_part(), self.plan, operations, self).run()
+
+    def twin(self) -> Job:
+        """A copy that goes on by itself, with the stages that it would have for any input."""
+        twin = copy.copy(self)
+        twin.options, twin.steps = replace(self.options, input_levels=None), list(self.steps)
+        twin.wiring, twin._wires = Wiring(self.wiring.qudits), dict(self._wires)
+        return twin
+
+    def adopt(self, twin: Job) -> None:
+        """Goes on from where a twin is, which may have been routed in another way."""
+        vars(self).update(vars(twin), options=self.options)
 
     def run(self, stages: Iterable[Stage] | None = None) -> Job:
         """Runs some stages, by default those of the plan, and shows each to the logger."""

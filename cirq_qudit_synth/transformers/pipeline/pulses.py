@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 import cirq
 import sympy
 
-from cirq_qudit_synth.gates import CPhaseGate, DiagonalGate, GivensGate
+from cirq_qudit_synth.gates import GivensGate
 from cirq_qudit_synth.gates.operations.classification import own_gate
 from cirq_qudit_synth.gates.parameters import Parameter, expressions
 from cirq_qudit_synth.ir.gate_list import (
@@ -26,8 +26,7 @@ from cirq_qudit_synth.passes.pulses.driving import Drive, pulse_cost, pulsed
 from cirq_qudit_synth.passes.pulses.level_graph import LevelGraph
 from cirq_qudit_synth.passes.pulses.ties import with_fewest_entanglers
 from cirq_qudit_synth.transformers.pipeline.job import Job
-
-_KEEPING_LEVELS = (cirq.MeasurementGate, cirq.WaitGate, cirq.IdentityGate, CPhaseGate, DiagonalGate)
+from cirq_qudit_synth.transformers.reading.levels import levels_after
 
 
 def note_runnable_input(job: Job) -> None:
@@ -94,18 +93,11 @@ def _drive(job: Job) -> Drive | None:
         graphs = [graph and graph.without_dear_transitions() for graph in graphs]
     levels = job.input_levels | dict.fromkeys(job.ancillas, (0,))
     shares = job.options.settings.level > 0
-    return Drive(graphs, target.virtual_z, target.xy_only, shares, levels, _levels_after)
+    return Drive(graphs, target.virtual_z, target.xy_only, shares, levels, levels_after)
 
 
 def _tolerance(job: Job, gates: GateList) -> float:
     return job.options.settings.shared_by(len(gates) + 1).tolerance
-
-
-def _levels_after(kept: Kept, levels: Sequence[int]) -> Sequence[int] | None:
-    gate = own_gate(kept.label)
-    if isinstance(gate, cirq.ResetChannel):
-        return [0]
-    return levels if isinstance(gate, _KEEPING_LEVELS) else None
 
 
 def _as_pulse(job: Job, action: Action) -> Action:

@@ -1,4 +1,4 @@
-"""Follows, through a gate list, the subspace that each wire can be in.
+"""Follows, through a circuit, the subspace that each wire can be in.
 
 Wires that have met are followed jointly while that is cheap, so that a level is known to be empty
 again after it has been cleared. A subspace is held as columns that span it.
@@ -22,6 +22,7 @@ from cirq_qudit_synth.ir.gate_list import (
     apply_action,
 )
 from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires
+from cirq_qudit_synth.linalg.elementary import identity
 
 # The levels that a wire may hold after a kept operation, from those before it; None for any.
 LevelsAfter: TypeAlias = Callable[[Kept, Sequence[int]], Sequence[int] | None]
@@ -46,9 +47,7 @@ def supports(
 ) -> dict[tuple[int, int], Array]:
     """The subspace before each (index of an entry, wire of it), and at the end, if not all."""
     count = sum(isinstance(action, Entangler) for _, action in entries)
-    tracker = _Tracker(dims, min(_LARGEST_JOINT, _TOTAL_WORK // (count + 1)), tolerance)
-    for wire, levels in input_levels.items():
-        tracker.hold(wire, levels)
+    tracker = Tracker(dims, input_levels, count, tolerance)
     found = {}
     for index, (wires, action) in enumerate(entries):
         found.update({(index, w): tracker.spans[w] for w in wires if w in tracker.spans})
@@ -70,20 +69,45 @@ def _levels_after(action: Action, levels: list[int], after: LevelsAfter) -> Sequ
     return None if isinstance(action, OpaqueEntangler) else levels
 
 
-class _Tracker:
-    """The columns in `spans` are orthogonal, and as long as the amplitudes along them can be."""
+def basis_of(spans: Sequence[Array | None], dims: Dims, tolerance: float) -> Array:
+    """Orthonormal columns for a product of subspaces; basis states if they will do."""
+    bases = []
+    for span, dimension in zip(spans, dims):
+        basis = identity(dimension)
+        if span is not None:
+            basis = basis[:, np.abs(span).max(axis=1) > tolerance]
+            if basis.shape != span.shape:
+                basis = np.linalg.qr(span)[0]
+        bases.append(basis)
+    return functools.reduce(np.kron, bases)
 
-    def __init__(self, dims: Dims, limit: int, tolerance: float) -> None:
-        self._dims, self._limit, self._tolerance = dims, limit, tolerance
+
+class Tracker:
+    """Follows a circuit of about `count` entangling gates.
+
+    Attributes:
+        spans: For each wire that cannot be in every state, orthogonal columns that are as long as
+            the amplitudes along them can be.
+    """
+
+    def __init__(
+        self, dims: Dims, input_levels: Mapping[int, Sequence[int]], count: int, tolerance: float
+    ) -> None:
+        self._dims, self._tolerance = dims, tolerance
+        self._limit = min(_LARGEST_JOINT, _TOTAL_WORK // (count + 1))
         self.spans: dict[int, Array] = {}
         self._joints: dict[int, _Joint] = {}
+        for wire, levels in input_levels.items():
+            self.hold(wire, levels)
 
     def levels(self, wire: int) -> list[int]:
+        """The levels that a wire can hold."""
         if wire not in self.spans:
             return list(range(self._dims[wire]))
         return np.flatnonzero(np.abs(self.spans[wire]).max(axis=1) > self._tolerance).tolist()
 
     def hold(self, wire: int, levels: Sequence[int] | None) -> None:
+        """Notes that a wire is in any state on these levels, or with None on all."""
         self._part(wire)
         if levels is None or len(levels) == self._dims[wire]:
             self.spans.pop(wire, None)
@@ -91,12 +115,14 @@ class _Tracker:
             self.spans[wire] = np.eye(self._dims[wire], dtype=complex)[:, list(levels)]
 
     def rotate(self, wire: int, matrix: Array) -> None:
+        """Applies a one-qudit gate."""
         if wire in self.spans:
             self.spans[wire] = matrix @ self.spans[wire]
         if wire in self._joints:
             self._apply(self._joints[wire], (wire,), matrix)
 
     def entangle(self, wires: Wires, action: Entangler) -> None:
+        """Applies a gate on any number of wires."""
         if not any(wire in self.spans or wire in self._joints for wire in wires):
             return
         parts = list(dict.fromkeys(self._joints.get(wire) or self._alone(wire) for wire in wires))
@@ -105,6 +131,11 @@ class _Tracker:
                 self._part(wire)
             parts = [self._alone(wire) for wire in wires]
         columns = functools.reduce(np.kron, [part.columns for part in parts])
+        if columns.shape[0] == columns.shape[1]:
+            # Nothing is known, and so nothing is left to follow.
+            for wire in wires:
+                self.hold(wire, None)
+            return
         joint = _Joint(tuple(wire for part in parts for wire in part.wires), columns)
         self._apply(joint, wires, action)
         self._joints.update(dict.fromkeys(joint.wires, joint))

@@ -1,0 +1,101 @@
+"""Fills in the phases that a two-qudit diagonal gate has on empty levels, which are free."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Hashable, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from cirq_qudit_synth.ir.factors import Phases
+from cirq_qudit_synth.ir.steps import Block, phase_block
+from cirq_qudit_synth.linalg.arrays import Array, wrapped
+from cirq_qudit_synth.passes.levels.slots import Room
+
+_ROUNDING = 1e-13
+
+
+class Completer:
+    """Finds the completion of least `price`, once for each shape of table."""
+
+    def __init__(self, price: Callable[[Block], float]) -> None:
+        self._price = price
+        self._winners: dict[Hashable, int] = {}
+        self._blocks: dict[Hashable, Block] = {}
+
+    def block(self, rooms: Sequence[Room], table: Array, variables: tuple[Any, ...] = ()) -> Block:
+        """A diagonal gate on one or two wires with these phases on their occupied levels."""
+        key = *rooms, (table + 0.0).tobytes(), variables
+        if key not in self._blocks:
+            self._blocks[key] = self._cheapest(rooms, table, variables)
+        return self._blocks[key]
+
+    def _cheapest(self, rooms: Sequence[Room], table: Array, variables: tuple[Any, ...]) -> Block:
+        dims = tuple(room.dimension for room in rooms)
+        if len(rooms) < 2:
+            return phase_block(
+                dims, Phases(tuple(range(len(dims))), padded(table, rooms), variables)
+            )
+        local = table[..., :1] + table[..., :1, :] - table[..., :1, :1]
+        rest = table - local if variables else wrapped(table - local)
+        rest[np.abs(rest) < _ROUNDING] = 0
+        tables, local = _completions(rest, rooms), padded(local, rooms)
+
+        def completed(index: int) -> Block:
+            return phase_block(dims, Phases((0, 1), tables[index] + local, variables))
+
+        # Angles that are special to some entangler make a shape of their own.
+        steps = rest * np.lcm(*dims) / np.pi
+        whole = np.round(steps)
+        pattern = np.where(np.abs(steps - whole) < 1e-9, whole + 0.0, 0.5)
+        shape = *rooms, pattern.tobytes(), bool(variables)
+        if shape in self._winners:
+            return completed(self._winners[shape])
+        tried: list[tuple[float, int, Block]] = []
+        for index in range(len(tables)):
+            block = completed(index)
+            tried.append((self._price(block), index, block))
+            if tried[-1][0] <= 1:
+                break
+        _, self._winners[shape], block = min(tried)
+        return block
+
+
+def padded(table: Array, rooms: Sequence[Room]) -> Array:
+    """A table on occupied levels, with each empty level a copy of the first occupied one."""
+    places = [
+        [room.occupied.index(x) if x in room.occupied else 0 for x in range(room.dimension)]
+        for room in rooms
+    ]
+    return table[(..., *np.ix_(*places))]
+
+
+def _completions(table: Array, rooms: Sequence[Room]) -> list[Array]:
+    """Tables that agree, on occupied levels, with one whose first row and column vanish."""
+    pairs = itertools.product(*map(_extensions, rooms))
+    tables = [rows @ table @ columns.T for rows, columns in pairs]
+    if table.shape[-2:] == (2, 2):
+        # One phase on all pairs of equal levels, as a light shift makes it.
+        first, second = (np.argsort(room.occupied + room.spare) for room in rooms)
+        equal = np.equal.outer(first, second) + 1.0
+        equal -= np.add.outer(first == 0, 1.0 * (second == 0))
+        tables.append(table[..., 1:, 1:] * equal / 2)
+    return tables
+
+
+@cache
+def _extensions(room: Room) -> list[Array]:
+    """Matrices that give each level's row as a mixture of the occupied levels' rows.
+
+    A copy suits gates that single out a level, the mean those with a fixed determinant, and an
+    arithmetic progression those that add or multiply levels.
+    """
+    count, spare = len(room.occupied), len(room.spare)
+    own = np.eye(count)
+    rules = [own[0], own[-1], own.mean(axis=0)] if spare else [own[0]]
+    if spare and count == 2:
+        rules.append(np.outer(np.arange(2, 2 + spare), own[1] - own[0]) + own[0])
+    order = np.argsort(room.occupied + room.spare)
+    return [np.vstack([own, np.broadcast_to(rule, (spare, count))])[order] for rule in rules]

@@ -1,0 +1,1 @@
+"""Runs qubit circuits on qudits."""

@@ -1,0 +1,267 @@
+"""Compiles qubit operations for the qudits that they were placed on.
+
+The circuit is first shortened on qubits, with the gates that gain from spare levels held whole.
+Each CNOT and each held gate then becomes a few two-qudit steps, which the usual stages finish.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cache, partial
+
+import cirq
+
+from cirq_qudit_synth.devices.costs import coupling_costs
+from cirq_qudit_synth.devices.target import Target
+from cirq_qudit_synth.gates.operations.classification import own_gate
+from cirq_qudit_synth.gates.operations.qudits import InputLevels, levels_of
+from cirq_qudit_synth.ir.gate_list import Kept
+from cirq_qudit_synth.ir.steps import Block, Step
+from cirq_qudit_synth.linalg.arrays import Wires
+from cirq_qudit_synth.passes.levels.hidden_diagonals import with_diagonal_triples
+from cirq_qudit_synth.passes.levels.shared_wires import merged_across_slots
+from cirq_qudit_synth.passes.levels.slots import Slot
+from cirq_qudit_synth.passes.levels.widening import Widener, step_block
+from cirq_qudit_synth.synthesis.settings import TooLargeError
+from cirq_qudit_synth.synthesis.structure.recognition import worth_recognizing
+from cirq_qudit_synth.transformers.embedding.lifting import Lifter, split_final_measurements
+from cirq_qudit_synth.transformers.embedding.placement import Placement
+from cirq_qudit_synth.transformers.options import Options
+from cirq_qudit_synth.transformers.pipeline import occupancy
+from cirq_qudit_synth.transformers.pipeline.cliffords import merge_cliffords
+from cirq_qudit_synth.transformers.pipeline.job import Job, Stage
+from cirq_qudit_synth.transformers.pipeline.lowering import compile_nested, read
+from cirq_qudit_synth.transformers.pipeline.pulses import make_pulses
+from cirq_qudit_synth.transformers.pipeline.stages import stages
+from cirq_qudit_synth.transformers.pipeline.structure import merge_structured_runs
+
+# Up to this many operations every lower level is compiled too, so that none of them is cheaper.
+_SHORT = 300
+# What has had its turn on the qubits.
+_DONE_ON_QUBITS = (
+    *(read, compile_nested, merge_cliffords, merge_structured_runs, make_pulses),
+    *(occupancy.narrow, occupancy.compare_closed_forms, occupancy.compare_fits),
+)
+
+
+class _Held(cirq.Gate):
+    """Stands for a block while the rest of the circuit is compiled to CNOT."""
+
+    def __init__(self, block: Block) -> None:
+        self.block = block
+
+    def _num_qubits_(self) -> int:
+        return len(self.block.dims)
+
+    def __str__(self) -> str:
+        return "Held"
+
+
+def qubit_options(
+    options: Options, couplings: Sequence[tuple[object, ...]] | None = None
+) -> Options:
+    """The options on qubits. A target with a level graph has symbolic gates opened."""
+    return replace(options, target=Target(level_graph="complete", connectivity=couplings))
+
+
+def _on_qubits(options: Options) -> list[Stage]:
+    return [stage for stage in stages(options) if stage not in (compile_nested, make_pulses)]
+
+
+def _on_qudits(options: Options) -> list[Stage]:
+    return [stage for stage in stages(options) if stage not in _DONE_ON_QUBITS]
+
+
+class Embedder:
+    """Compiles for one placement. The wires are its qudits, in sorted order."""
+
+    def __init__(self, placement: Placement, options: Options) -> None:
+        self._options, self._placement = options, placement
+        self._qudits = sorted({qudit for qudit, _ in placement.values()})
+        self._members: dict[cirq.Qid, list[cirq.Qid]] = defaultdict(list)
+        for qubit, (qudit, _) in sorted(placement.items(), key=lambda item: item[1][1]):
+            self._members[qudit].append(qubit)
+        self._slots = {qubit: self._slot(*place) for qubit, place in placement.items()}
+        self._base = Job(self._qudits, options.for_part(), _on_qudits)
+        graph = occupancy.coupled_wires(self._base)
+        self._widener = Widener(
+            partial(occupancy.prices, self._base),
+            options.settings,
+            graph and graph.subgraph(range(len(self._qudits))).copy(),
+            {slot.wire: slot.room for slot in self._slots.values()},
+        )
+        self._on_qubits = qubit_options(options, None if graph is None else self._qubit_couplings())
+        self.lifter = Lifter(self._qudits, self._slots, self._part, options.settings)
+
+    def compiled(
+        self,
+        qubits: Sequence[cirq.Qid],
+        body: Sequence[cirq.Operation],
+        final: Sequence[cirq.Operation],
+        is_part: bool = False,
+    ) -> Job:
+        """The finished job for some operations on `qubits`, and their final measurements."""
+        options = self._on_qubits.for_part() if is_part else self._on_qubits
+        top = options.settings.level
+        has_pairs = any(len(operation.qubits) > 1 for operation in body)
+        jobs = []
+        for level in reversed(range(top + 1)) if has_pairs and len(body) <= _SHORT else [top]:
+            budget = options.settings.max_infidelity * (options.method.fit_levels[level] > 1)
+            settings = replace(options.settings, level=level, max_infidelity=budget)
+            front = Job(qubits, replace(options, settings=settings), _on_qubits, body).run([read])
+            jobs.append(self._cheapest(front, final, is_part))
+        job = min(jobs, key=lambda job: job.gates.count)
+        job.options = replace(job.options, settings=self._base.options.settings)
+        return job.run([make_pulses] * (self._options.target is not None))
+
+    def _part(
+        self, qubits: Sequence[cirq.Qid], body: Sequence[cirq.Operation]
+    ) -> list[cirq.Operation]:
+        job = self.compiled(qubits, *split_final_measurements(body), is_part=True)
+        return job.wiring.operations(job.gates)
+
+    def _cheapest(self, front: Job, final: Sequence[cirq.Operation], is_part: bool) -> Job:
+        """The job on qudits, with gates held whole or with all in CNOT, whichever is cheaper."""
+        holding = front.twin()
+        holding.options = front.options
+        if front.input_levels:
+            holding.run([occupancy.drop_idle_wires])
+        jobs: list[Job] = []
+        for job in [holding, front] if self._hold(holding) else [front]:
+            try:
+                job.run(stage for stage in _on_qubits(job.options) if stage is not read)
+            except TooLargeError as error:
+                refusal = error
+                continue
+            found = self._on_qudits(job, final, is_part)
+            if not jobs or self._widener.price(found.steps) < jobs[0].gates.count:
+                jobs.append(found.run())
+        if not jobs:
+            raise refusal
+        return min(jobs, key=lambda job: job.gates.count)
+
+    def _on_qudits(self, front: Job, final: Sequence[cirq.Operation], is_part: bool) -> Job:
+        """A job whose steps do on the qudits what the finished `front` does on the qubits."""
+        slots = [self._slot_of(qubit) for qubit in front.wiring.qudits]
+        settings = replace(front.options.settings, max_infidelity=0.0)
+        levels = self._input_levels(front.options.input_levels)
+        options = replace(self._options, settings=settings, input_levels=levels)
+        job = Job(self._qudits, options, _on_qudits, parent=self._base)
+        if is_part:
+            job.given = range(0)
+
+        def kept(wires: Wires, action: Kept) -> list[Step]:
+            gate, label = own_gate(action.label), action.label
+            if isinstance(gate, _Held):
+                block = gate.block
+            elif (
+                block := front.reader.steps([label], front.wires_for)[0].block
+            ).is_kept or not wires:
+                return self._lifted(label)
+            steps = self._widener.steps(block, [slots[wire] for wire in wires])
+            return [step._replace(tags=label.tags) for step in steps] if label.tags else steps
+
+        steps = self._widener.listed(front.gates, slots, kept, merges=settings.level > 0)
+        job.steps = self._widener.cancelled(steps) if settings.level else steps
+        job.steps += [step for operation in final for step in self._lifted(operation)]
+        return job
+
+    def _lifted(self, operation: cirq.Operation) -> list[Step]:
+        parts = self.lifter.lifted(operation, self._options.ignores(operation))
+        return [
+            Step(self._base.wires_for(op.qubits), Block(cirq.qid_shape(op), op.untagged), op.tags)
+            for op in parts
+        ]
+
+    def _hold(self, front: Job) -> bool:
+        """Puts placeholders for the steps that are cheaper whole, and says if there are any."""
+        slots = [self._slot_of(qubit) for qubit in front.wiring.qudits]
+
+        is_packed = len(self._qudits) < len(self._slots)
+
+        def price(step: Step) -> float:
+            return self._widener.price(
+                self._widener.steps(step.block, [slots[w] for w in step.wires])
+            )
+
+        def saving(step: Step, replaced: Sequence[Step]) -> float:
+            pairs = [part for part in replaced if len(part.wires) > 1]
+            try:
+                count = sum(front.forms.gates(part.block).count for part in pairs)
+            except TooLargeError:
+                return 1
+            return count * self._unit() - price(step)
+
+        @cache
+        def placeholder(block: Block) -> Block | None:
+            if block.is_kept or len(block.dims) < 2:
+                return None
+            if (
+                len(block.dims) == 2
+                and block.matrix is not None
+                and not (is_packed and block.angles is not None)
+            ):
+                return None
+            if block.task is not None and not (
+                front.options.is_automatic
+                and worth_recognizing(
+                    block.matrix[None], block.dims, front.options.settings.tolerance
+                )
+            ):
+                return None
+            label = _Held(block).on(*cirq.LineQubit.range(len(block.dims)))
+            return Block(block.dims, label, selects=block.selects)
+
+        def held(steps: Sequence[Step]) -> Iterator[Step]:
+            for step in steps:
+                block = placeholder(step.block)
+                is_held = block is not None and saving(step, [step]) > 0
+                yield step._replace(block=block) if is_held else step
+
+        steps = front.steps
+        if front.options.settings.level and front.options.is_automatic:
+            steps = with_diagonal_triples(steps, saving)
+        if front.options.settings.level and is_packed:
+            steps = merged_across_slots(steps, slots, price)
+        front.steps = list(held(steps))
+        return front.steps != steps
+
+    def _unit(self) -> float:
+        """The price of a CNOT between two coupled qudits."""
+        slot = max(self._slots.values(), key=lambda slot: len(slot.levels[0]))
+        return self._widener.price_apart(step_block((2, 2)), slot)
+
+    def _slot(self, qudit: cirq.Qid, bit: int) -> Slot:
+        levels = range(2 ** len(self._members[qudit]))
+        by_value = (tuple(x for x in levels if x >> bit & 1 == value) for value in (0, 1))
+        return Slot(self._qudits.index(qudit), qudit.dimension, tuple(by_value))
+
+    def _slot_of(self, qubit: cirq.Qid) -> Slot:
+        if qubit not in self._slots:
+            raise ValueError(
+                f"A gate inside a loop needs the ancilla {qubit!r}. Decompose it first."
+            )
+        return self._slots[qubit]
+
+    def _input_levels(self, given: InputLevels) -> InputLevels:
+        """The levels of each qudit, from those of its qubits."""
+        allowed = {}
+        for qudit, qubits in self._members.items():
+            words = itertools.product(*(levels_of(given, qubit) for qubit in qubits))
+            allowed[qudit] = tuple(sorted(sum(x << bit for bit, x in enumerate(w)) for w in words))
+        return allowed
+
+    def _qubit_couplings(self) -> list[tuple[object, ...]] | None:
+        """The device's graph on the qubits, unless they share qudits."""
+        target = self._options.target
+        assert target is not None
+        if len(self._qudits) < len(self._slots):
+            return None
+        costs, qubit = coupling_costs(target), {q: only for q, (only,) in self._members.items()}
+        pairs = filter(target._fits, target._graph.subgraph(self._qudits).edges)
+        return [(q,) for q in self._slots] + [
+            (qubit[a], qubit[b], *([costs(a, b)] if costs else [])) for a, b in sorted(pairs)
+        ]
