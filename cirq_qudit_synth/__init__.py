@@ -63,6 +63,8 @@ from cirq_qudit_synth.transformers import (
     synthesize_unitary,
     transpile,
 )
+from cirq_qudit_synth.transformers.embedding.embed import Embedding, embed_qubits
+from cirq_qudit_synth.transformers.embedding.results import DecodedResult
 from cirq_qudit_synth.transformers.preparation import synthesize_mps
 
 if TYPE_CHECKING:
@@ -85,9 +87,11 @@ __all__ = [
     "CliffordGate",
     "ClockGate",
     "DecayChannel",
+    "DecodedResult",
     "DephasingChannel",
     "DepolarizingChannel",
     "DiagonalGate",
+    "Embedding",
     "EvolutionGate",
     "ExchangeGate",
     "FourierGate",
@@ -115,6 +119,7 @@ __all__ = [
     "cancel_cincs",
     "decompose_operation",
     "drop_identities",
+    "embed_qubits",
     "equivalent",
     "is_lowered",
     "level_passes",
