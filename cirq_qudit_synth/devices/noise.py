@@ -135,7 +135,8 @@ class DeviceNoise(cirq.NoiseModel):
         elif isinstance(inner, cirq.CircuitOperation):
             noisy = with_body(inner, subcircuit_body(inner).with_noise(self))
             yield with_classical_controls(noisy.with_tags(*operation.tags), operation)
-        else:
+        elif not isinstance(inner.gate, cirq.GlobalPhaseGate):
+            # Cirq's density-matrix simulator fails on a global phase, which nothing can observe.
             yield operation
         if kind in DRIVEN:
             during = dict.fromkeys(inner.qubits, step.driven)

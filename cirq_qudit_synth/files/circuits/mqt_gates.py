@@ -14,7 +14,7 @@ from cirq_qudit_synth.linalg.arrays import Array, Dims
 from cirq_qudit_synth.linalg.validation import as_level
 
 MATRIX_NAMES = ("cuone", "cutwo", "cumulti")
-DENSE_NAMES = ("rh", "pm", "noisey", "ms", "ls")
+DENSE_NAMES = ("rh", "pm", "noisey")
 
 
 def _pair(dimension: int, a: int, b: int) -> tuple[int, int]:
@@ -57,17 +57,6 @@ def _exchange(
     return pulse.controlled(1, [as_level(c, control, "the control's level")], (control,))
 
 
-def _molmer_sorensen(first: int, second: int, theta: float) -> cirq.Gate:
-    flips = [np.pad([[0, 1], [1, 0]], (0, size - 2)) for size in (first, second)]
-    (one, left), (other, right) = map(np.linalg.eigh, flips)
-    basis, sums = np.kron(left, right), np.add.outer(one, other).ravel().round()
-    return gates.UnitaryGate(basis * np.exp(-0.25j * theta * sums**2) @ basis.T, (first, second))
-
-
-def _light_shift(first: int, second: int, theta: float) -> cirq.Gate:
-    return gates.DiagonalGate(-theta * np.eye(first, second), (first, second))
-
-
 class _Kind(NamedTuple):
     qudits: int
     # A letter for each parameter: l for a level, a for an angle.
@@ -91,8 +80,8 @@ _KINDS = {
     "noisey": _Kind(1, "ll", lambda d, a, b: _on_levels(d, a, b, cirq.unitary(cirq.Y))),
     "csum": _Kind(2, "", lambda first, second: gates.CSumGate(first, target_dimension=second)),
     "cx": _Kind(2, "llla", _exchange),
-    "ms": _Kind(2, "a", _molmer_sorensen),
-    "ls": _Kind(2, "a", _light_shift),
+    "ms": _Kind(2, "a", lambda d, e, t: gates.MSGate(d, t, target_dimension=e)),
+    "ls": _Kind(2, "a", lambda d, e, t: gates.LightShiftGate(d, t, target_dimension=e)),
 }
 GATE_NAMES = (*_KINDS, *MATRIX_NAMES)
 

@@ -1,6 +1,7 @@
 """Cirq operations as statements of MQT Qudits. A gate that it has no name for is a matrix."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -41,6 +42,10 @@ def gate_statements(operation: cirq.Operation) -> Iterator[Statement]:
             yield statement._replace(controls=wires_of(operation)[:-1], levels=levels)
     elif len(operation.qubits) == 1:
         yield from _one_qudit(operation)
+    elif isinstance(gate := own_gate(operation), gates.MSGate):
+        yield from _molmer_sorensen(gate.theta, wires_of(operation))
+    elif isinstance(gate, gates.LightShiftGate):
+        yield Statement("ls", wires_of(operation), (_within_a_turn(gate.theta),))
     else:
         for part in flattening.small_parts(operation):
             yield from [_uncontrolled(part)] if part is operation else gate_statements(part)
@@ -117,6 +122,20 @@ def _one_qudit(operation: cirq.Operation) -> Iterator[Statement]:
 
 def _phases(angles: Array) -> list[tuple[str, tuple[float, ...]]]:
     return [("virtrz", (level, -angle)) for level, angle in enumerate(angles.tolist()) if angle]
+
+
+def _within_a_turn(angle: float) -> float:
+    """MQT takes the angles of its entanglers from 0 to 2π."""
+    return angle if 0 <= angle <= math.tau else angle % math.tau
+
+
+def _molmer_sorensen(theta: float, wires: Wires) -> Iterator[Statement]:
+    """The gate is exp(-iθ·X⊗X/2) and phases on the levels 0 and 1, and Z negates X."""
+    turned = theta if 0 <= theta <= math.tau else math.remainder(theta, 2 * math.tau)
+    negation = [Statement("virtrz", wires[:1], (1, math.pi))] * (turned < 0)
+    yield from (*negation, Statement("ms", wires, (abs(turned),)), *negation)
+    if phase := (theta - abs(turned)) / 4:
+        yield from (Statement("virtrz", (w,), (level, phase)) for w in wires for level in (0, 1))
 
 
 def _uncontrolled(operation: cirq.Operation) -> Statement:

@@ -4,6 +4,7 @@ Sequences of one layout are converted as a stack, and each distinct one once.
 """
 
 import math
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import cache, partial
 from typing import NamedTuple, TypeAlias
@@ -67,14 +68,19 @@ class Converter:
             job = f"Converting to the target's entangler on dimensions {pair.dims}"
             self._settings.check_size(math.prod(pair.dims) ** 2, job)
 
-    def cost(self, gates: GateList) -> int:
-        """How many entanglers a list of CINC becomes. It is remembered for that very list."""
-        if gates not in self._costs:
-            (result,) = self.converted([(gates, lambda wires: self._usual(gates.dims_of(wires)))])
-            left = (wires for wires, action in result if isinstance(action, Entangler))
-            lost = sum(not self._usual(gates.dims_of(wires)).natives for wires in left)
+    def costs(self, lists: Sequence[GateList]) -> list[int]:
+        """How many entanglers each list of CINC becomes. It is remembered for that very list."""
+        new = [gates for gates in lists if gates not in self._costs]
+        usual = [(gates, partial(self._usual_on, gates)) for gates in new]
+        for gates, result in zip(new, self.converted(usual)):
+            left = Counter(wires for wires, action in result if isinstance(action, Entangler))
+            lost = sum(n for wires, n in left.items() if not self._usual_on(gates, wires).natives)
             self._costs[gates] = result.count + (_BRIDGE - 1) * lost
-        return self._costs[gates]
+        return [self._costs[gates] for gates in lists]
+
+    def cost(self, gates: GateList) -> int:
+        """`costs` of one list."""
+        return self._costs[gates] if gates in self._costs else self.costs([gates])[0]
 
     def converted(self, lists: Sequence[tuple[GateList, Pairs]]) -> list[GateList]:
         """The lists in the entanglers. One on more than two wires must be on the usual pairs."""
@@ -104,6 +110,9 @@ class Converter:
                 cursor.results[run] = gates if control < target else self._mirrored(gates)
                 del cursor.members[:length]
         return results
+
+    def _usual_on(self, gates: GateList, wires: Wires) -> Pair:
+        return self._usual(gates.dims_of(wires))
 
     def _convert(self, windows: list[_Window]) -> None:
         new = list({w[1:]: w for w in windows if w[1:] not in self._windows}.values())

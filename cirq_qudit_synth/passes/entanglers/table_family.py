@@ -20,6 +20,7 @@ from cirq_qudit_synth.passes.entanglers.tables import (
     TOLERANCE,
     Piece,
     Tables,
+    all_cross_differences,
     cross_differences,
     relabelling,
 )
@@ -39,8 +40,7 @@ class Repeats:
 
     def __init__(self, core: GateList, table: Array) -> None:
         self._core, self._table = core, table
-        relative = table[None] - table[:, None]
-        self._crossed = np.unique(relative[..., None] - relative[..., None, :])
+        self._crossed = np.unique(all_cross_differences(table))
 
     def pieces(self, tables: Tables, limit: int) -> Iterator[Piece]:
         """It takes no symbols."""

@@ -102,6 +102,12 @@ def cross_differences(angles: Array) -> Array:
     return relative - relative[..., :1]
 
 
+def all_cross_differences(table: Array) -> Array:
+    """A stack of the table less the phases that clear one row and one column, for each of those."""
+    relative = table[None] - table[:, None]
+    return (relative[:, None] - relative.swapaxes(1, 2)[..., None]).reshape(-1, *table.shape)
+
+
 def is_local(angles: Array, tolerance: float = TOLERANCE) -> Array:
     """Whether each table is nothing but phases on each qudit."""
     return np.abs(wrapped(cross_differences(angles))).max(axis=(-2, -1)) <= tolerance
@@ -117,8 +123,7 @@ def normal_table(table: Array) -> tuple[Array, Array, Array]:
 
     Tables that are alike get the same N, except for a few very symmetric ones.
     """
-    relative = table[None] - table[:, None]
-    options = (relative[:, None] - relative.swapaxes(1, 2)[..., None]).reshape(-1, *table.shape)
+    options = all_cross_differences(table)
     # The offset keeps simple fractions of a turn away from where rounding flips.
     codes = np.floor(options * (_GRID / math.tau) + 0.37).astype(int) % _GRID
     contents = [entries.tobytes() for entries in np.sort(codes.reshape(len(codes), -1))]
@@ -144,6 +149,9 @@ def _sorted_levels(codes: Array) -> tuple[Array, Array]:
 
 def relabelling(wanted: Array, table: Array) -> tuple[Array, Array] | None:
     """Rows and columns for which table[rows][:, columns] is `wanted` up to phases on each qudit."""
+    first, second = (np.sort(np.cos(all_cross_differences(t)), None) for t in (wanted, table))
+    if np.abs(first - second).max() > 10 * TOLERANCE:
+        return None
     (normal, *theirs), (own, *ours) = normal_table(wanted), normal_table(table)
     if not is_local(normal - own):
         return None

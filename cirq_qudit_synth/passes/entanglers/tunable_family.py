@@ -6,13 +6,14 @@ them on dimensions c and t. The angles are linear in the table, which suits symb
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from cirq_qudit_synth.ir.gate_list import Action, OpaqueEntangler
-from cirq_qudit_synth.linalg.arrays import Array, group_indices, wrapped
+from cirq_qudit_synth.linalg.arrays import Array, Dims, group_indices, wrapped
 from cirq_qudit_synth.passes.entanglers.shift_family import shift_forms
 from cirq_qudit_synth.passes.entanglers.tables import (
     TOLERANCE,
@@ -128,21 +129,11 @@ class TunableTable:
             return
 
     def _pursued(self, spanned: Array, stack: Array) -> _Plan:
-        """Matching pursuit: adds the copy nearest to what is left until some tables are spanned."""
-        rng, generator = np.random.default_rng(0), _centred(self._generator)
-        copies: list[_Copy] = []
-        left, basis = _centred(spanned).reshape(len(spanned), -1), np.empty((0, generator.size))
-        most = (len(generator) - 1) * (generator.shape[1] - 1)
-        while len(copies) < most and np.abs(left).max() > TOLERANCE / 4:
-            worst = left[np.abs(left).max(axis=1).argmax()].reshape(generator.shape)
-            rows, columns = _nearest_copy(worst, generator, rng)
-            vector = generator[rows][:, columns].ravel()
-            for _ in range(2):
-                vector = vector - basis @ vector @ basis
-            if (norm := np.linalg.norm(vector)) > 1e-3 * np.linalg.norm(generator):
-                copies.append((rows, columns))
-                basis = np.vstack([basis, vector / norm])
-                left = left - np.outer(left @ basis[-1], basis[-1])
+        """Copies that span some tables, and the angles that they have in a stack."""
+        generator, spanned = _centred(self._generator), _centred(spanned)
+        # Multiples of one table share their copies.
+        scaled = (spanned / spanned.flat[np.abs(spanned).argmax()]).round(14) + 0.0
+        copies = _spanning_copies(scaled.tobytes(), generator.tobytes(), generator.shape)
 
         def solved(wanted: Array) -> Array:
             vectors = np.array([generator[rows][:, columns].ravel() for rows, columns in copies])
@@ -179,6 +170,25 @@ def _centred(tables: Array) -> Array:
 def _distinct_sizes(tables: Array) -> Array:
     """How many magnitudes other than zero each table holds, given that it holds a zero."""
     return (np.diff(np.sort(np.abs(tables).reshape(len(tables), -1))) > _DISTINCT).sum(axis=1)
+
+
+@lru_cache(maxsize=256)
+def _spanning_copies(tables: bytes, entries: bytes, shape: Dims) -> list[_Copy]:
+    """Matching pursuit: adds the copy nearest to what is left of some tables, until nothing is."""
+    generator, rng = np.frombuffer(entries).reshape(shape), np.random.default_rng(0)
+    left, basis = np.frombuffer(tables).reshape(-1, generator.size), np.empty((0, generator.size))
+    copies: list[_Copy] = []
+    while len(copies) < (shape[0] - 1) * (shape[1] - 1) and np.abs(left).max() > TOLERANCE / 4:
+        worst = left[np.abs(left).max(axis=1).argmax()].reshape(shape)
+        rows, columns = _nearest_copy(worst, generator, rng)
+        vector = generator[rows][:, columns].ravel()
+        for _ in range(2):
+            vector = vector - basis @ vector @ basis
+        if (norm := np.linalg.norm(vector)) > 1e-3 * np.linalg.norm(generator):
+            copies.append((rows, columns))
+            basis = np.vstack([basis, vector / norm])
+            left = left - np.outer(left @ basis[-1], basis[-1])
+    return copies
 
 
 def _nearest_copy(table: Array, generator: Array, rng: np.random.Generator) -> _Copy:

@@ -5,14 +5,13 @@ holds no gate holds the identity, since a neighbour may hand it something.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from cirq_qudit_synth.ir.gate_list import Action, Entangler, Entry, VariablePhases, apply_action
-from cirq_qudit_synth.linalg.arrays import Array, Dims
+from cirq_qudit_synth.linalg.arrays import Array, Dims, diagonal_of, group_indices
 from cirq_qudit_synth.passes.pulses.elimination import Blocks
 from cirq_qudit_synth.passes.pulses.level_graph import LevelGraph
 
@@ -52,7 +51,10 @@ def slots_by_graph(
     """The slots of each wire that has a level graph."""
     # Side 0 lets nothing pass, and side 1 diagonal gates. The others belong to entanglers.
     sides: dict[tuple[bool, Blocks | None], int] = {(False, None): 0, (True, None): 1}
-    known: dict[tuple[int, int, int], list[int]] = {}
+    known = {
+        key: [sides.setdefault(side, len(sides)) for side in both]
+        for key, both in _entangler_sides(entries, dims).items()
+    }
     rows: list[list[int]] = [[] for _ in dims]
     held = [-1] * len(dims)
     for index, (wires, action) in enumerate(entries):
@@ -62,11 +64,7 @@ def slots_by_graph(
             held[wire] = index
             continue
         if isinstance(action, Entangler):
-            key = id(action.matrix), dims[wires[0]], dims[wires[1]]
-            if key not in known:
-                both = _commuting(entangler_matrix(action, key[1:]).tobytes(), key[1:])
-                known[key] = [sides.setdefault(side, len(sides)) for side in both]
-            numbers = known[key]
+            numbers = known[id(action.matrix), dims[wires[0]], dims[wires[1]]]
         else:
             numbers = [int(isinstance(action, VariablePhases))] * len(wires)
         for wire, side in zip(wires, numbers):
@@ -115,16 +113,32 @@ def _stacked(
     return Slots(wire, gate, end, passes[side], blocks[side], matrices, spans)
 
 
-@lru_cache(maxsize=64)
-def _commuting(matrix: bytes, dims: Dims) -> list[tuple[bool, Blocks]]:
-    """For each wire, whether the gate keeps all its levels, and the kept ones that act alike."""
-    tensor = np.frombuffer(matrix, dtype=complex).reshape(dims * 2)
-    sides = []
-    for size, parts in zip(dims, (tensor.transpose(0, 2, 1, 3), tensor.transpose(1, 3, 0, 2))):
-        mixes = np.abs(parts).max(axis=(2, 3)) * (1 - np.eye(size)) > ROUNDING
-        is_kept = ~(mixes.any(axis=0) | mixes.any(axis=1))
-        actions = parts[range(size), range(size)]
-        alike = np.abs(actions[:, None] - actions).max(axis=(2, 3)) <= ROUNDING
-        together = alike & np.outer(is_kept, is_kept) | np.eye(size, dtype=bool)
-        sides.append((bool(is_kept.all()), tuple(together.argmax(axis=0).tolist())))
-    return sides
+def _entangler_sides(
+    entries: Sequence[Entry], dims: Dims
+) -> dict[tuple[int, int, int], Sequence[tuple[bool, Blocks]]]:
+    """`_commuting` for each matrix, by its id and dimensions. A free angle makes many."""
+    actions = {
+        (id(action.matrix), dims[wires[0]], dims[wires[1]]): action
+        for wires, action in entries
+        if isinstance(action, Entangler)
+    }
+    keys = list(actions)
+    found: dict[tuple[int, int, int], Sequence[tuple[bool, Blocks]]] = {}
+    for shape, members in group_indices(key[1:] for key in keys).items():
+        stack = np.array([entangler_matrix(actions[keys[member]], shape) for member in members])
+        found.update(zip(map(keys.__getitem__, members), zip(*_commuting(stack, shape))))
+    return found
+
+
+def _commuting(stack: Array, dims: Dims) -> Iterator[list[tuple[bool, Blocks]]]:
+    """For each wire and gate, whether it keeps all levels, and the kept ones that act alike."""
+    tensor = stack.reshape(-1, *dims, *dims)
+    for size, order in zip(dims, ((0, 2, 4, 1, 3), (0, 1, 3, 2, 4))):
+        # The wire's own two axes come last.
+        parts = tensor.transpose(order)
+        mixes = np.abs(parts).max(axis=(1, 2)) * (1 - np.eye(size)) > ROUNDING
+        is_kept = ~(mixes.any(axis=1) | mixes.any(axis=2))
+        actions = diagonal_of(parts)
+        alike = np.abs(actions[..., None] - actions[..., None, :]).max(axis=(1, 2)) <= ROUNDING
+        together = alike & is_kept[:, None] & is_kept[..., None] | np.eye(size, dtype=bool)
+        yield list(zip(is_kept.all(axis=1).tolist(), map(tuple, together.argmax(axis=1).tolist())))

@@ -21,6 +21,8 @@ from cirq_qudit_synth.passes.pulses.partial_gates import occupied
 from cirq_qudit_synth.passes.pulses.slots import ROUNDING, Slots, entangler_matrix
 
 _MOST_LEVELS = 16
+# With a free angle nearly every gate is another, and only so many are studied.
+_MOST_ENTANGLERS = 64
 # A sweep counts the gates behind it a little more, and so pushes permutations on when it is a tie.
 _BEHIND, _AHEAD = 65, 64
 
@@ -97,9 +99,9 @@ def _joints(
         first, second = ending[index, pair[0]], ending[index, pair[1]]
         if 0 in patterns[first] + patterns[second] + patterns[first + 1] + patterns[second + 1]:
             key = id(action.matrix), sizes[pair[0]], sizes[pair[1]]
-            if key not in known:
+            if key not in known and len(known) < _MOST_ENTANGLERS:
                 known[key] = _symmetries(entangler_matrix(action, key[1:]).tobytes(), key[1:])
-            if sides := known[key]:
+            if sides := known.get(key):
                 joints.append((first, second, sides[0], sides[1]))
     return joints
 
