@@ -24,6 +24,12 @@ def pulse(dimension, j, k, theta, phi):
     return expm(-1j * theta * drive)
 
 
+def molmer_sorensen(first, second, theta):
+    one, other = (np.pad([[0, 1], [1, 0]], (0, size - 2)) for size in (first, second))
+    spin = np.kron(one, np.eye(second)) + np.kron(np.eye(first), other)
+    return expm(-0.25j * theta * spin @ spin)
+
+
 SAMPLES = [
     (cqs.IncGate(3), shift(3)),
     (cqs.IncGate(5, -2), shift(5, 3)),
@@ -40,6 +46,12 @@ SAMPLES = [
     (cqs.CPhaseGate(3, angle=0.7), np.diag([1] * 8 + [np.exp(0.7j)])),
     (cqs.CSumGate(3), block_diag(*(shift(3, k) for k in range(3)))),
     (cqs.CZGate(3), np.diag(np.sqrt(3) * dft(3).ravel())),
+    (cqs.MSGate(3, 0.7), molmer_sorensen(3, 3, 0.7)),
+    (cqs.MSGate(2, -5.0, target_dimension=4), molmer_sorensen(2, 4, -5.0)),
+    (cqs.LightShiftGate(3, 0.7), np.diag(np.exp(-0.7j * np.eye(3).ravel()))),
+    (cqs.ExchangeGate(2, theta=-np.pi / 2), cirq.unitary(cirq.ISWAP)),
+    (cqs.ExchangeGate(3, (1, 1), (2, 2), 0.3, -1.1), pulse(9, 4, 8, 0.3, -1.1)),
+    (cqs.ExchangeGate(2, (1, 3), (1, 0), 0.3, 2, target_dimension=4), pulse(8, 7, 4, 0.3, 2)),
     (cqs.SwapGate(3), swap(3)),
     (cqs.SwapGate(2), swap(2)),
     (cqs.UnitaryGate(haar(3), (3,)), haar(3)),
@@ -58,6 +70,9 @@ SYMBOLIC = [
     cqs.GivensGate(3, 0, 2, T, 2 * T + sympy.pi),
     cqs.CPhaseGate(3, 2, angle=T / 3),
     cqs.DiagonalGate([T, 0.5, 2 * T, T**2, 0, T + 1], (2, 3)),
+    cqs.MSGate(3, 0.5) ** T,
+    cqs.LightShiftGate(2, T, target_dimension=3),
+    cqs.ExchangeGate(3, (0, 2), (1, 1), T, 2 * T),
     cqs.CIncGate(3) ** T,
     cqs.IncGate(3) ** T,
     cqs.SwapGate(2) ** T,

@@ -231,7 +231,7 @@ class Target(cirq.Device):
         is_pair = len(operation.qubits) == 2 and not _is_exempt(operation)
         if is_pair and self._couplings is not None and not self._graph.has_edge(*operation.qubits):
             return "{} and {} are not coupled.".format(*operation.qubits)
-        if is_pair and not self._pairs.is_uniform:
+        if is_pair and (self._directed or isinstance(self._entangler, dict)):
             return self._rule_broken_on_pair(operation)
         return self._rule_broken_by_gate(operation)
 

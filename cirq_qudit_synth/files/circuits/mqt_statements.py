@@ -36,6 +36,8 @@ class Statement(NamedTuple):
 
 def gate_statements(operation: cirq.Operation) -> Iterator[Statement]:
     """The statements of a `flattened` unitary operation, in time order."""
+    # Both ion gates are symmetric, and MQT misreads them on descending qudits.
+    ascending = tuple(sorted(wires_of(operation)))
     if controlled := _controlled_form(operation):
         inner, states = controlled
         for levels, statement in itertools.product(states, list(_one_qudit(inner))):
@@ -43,9 +45,9 @@ def gate_statements(operation: cirq.Operation) -> Iterator[Statement]:
     elif len(operation.qubits) == 1:
         yield from _one_qudit(operation)
     elif isinstance(gate := own_gate(operation), gates.MSGate):
-        yield from _molmer_sorensen(gate.theta, wires_of(operation))
+        yield from _molmer_sorensen(gate.theta, ascending)
     elif isinstance(gate, gates.LightShiftGate):
-        yield Statement("ls", wires_of(operation), (_within_a_turn(gate.theta),))
+        yield Statement("ls", ascending, (_within_a_turn(gate.theta),))
     else:
         for part in flattening.small_parts(operation):
             yield from [_uncontrolled(part)] if part is operation else gate_statements(part)

@@ -11,14 +11,24 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from cirq_qudit_synth.ir.gate_list import GateList
-from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, dagger, group_indices, wrapped
+from cirq_qudit_synth.linalg.arrays import (
+    Array,
+    Dims,
+    Wires,
+    apply_to_wires,
+    dagger,
+    group_indices,
+    wrapped,
+)
 from cirq_qudit_synth.linalg.elementary import identity
+from cirq_qudit_synth.linalg.factorizations import haar_unitaries
 from cirq_qudit_synth.linalg.structure import diagonal_blocks, is_select_wire, select_basis
 from cirq_qudit_synth.synthesis.diagonals.tables import multiplexor_table
 from cirq_qudit_synth.synthesis.numerical.frames import Frames
 
 # Each of many gates may make this error, so it does not follow the user's `atol`.
 TOLERANCE = 1e-13
+_PROBES = 5
 _GRID = 2**28
 _MOST_REFERENCES = 16
 
@@ -82,18 +92,25 @@ class Family(Protocol):
 
 def diagonal_form(matrix: Array, dims: Dims) -> tuple[Frames, Array] | None:
     """Frames between which a gate is diagonal, and its table there, if there are such."""
-    control = Frames(tuple(map(identity, dims)), tuple(map(identity, dims)))
-    if not is_select_wire(matrix, dims, 0, TOLERANCE):
-        if (bases := select_basis(matrix, dims, 0, TOLERANCE)) is None:
-            return None
-        control = Frames(*((dagger(basis), identity(dims[1])) for basis in bases[::-1]))
-        if not is_select_wire(matrix := control.applied(matrix), dims, 0, TOLERANCE):
-            return None
-    blocks = diagonal_blocks(matrix, dims, (0,))
-    if (form := multiplexor_table(blocks, TOLERANCE)) is None:
-        return None
-    table, basis = form
-    return Frames((control.before[0], basis), (control.after[0], dagger(blocks[0] @ basis))), table
+    for before, after in _control_bases(matrix, dims):
+        turned = Frames((before, identity(dims[1])), (after, identity(dims[1]))).applied(matrix)
+        if not is_select_wire(turned, dims, 0, TOLERANCE):
+            continue
+        blocks = diagonal_blocks(turned, dims, (0,))
+        if (form := multiplexor_table(blocks, TOLERANCE)) is not None:
+            table, basis = form
+            return Frames((before, basis), (after, dagger(blocks[0] @ basis))), table
+    return None
+
+
+def _control_bases(matrix: Array, dims: Dims) -> Iterator[tuple[Array, Array]]:
+    """Gates before and after that may make wire 0 a control. One probe can be ill-conditioned."""
+    yield identity(dims[0]), identity(dims[0])
+    for probe in haar_unitaries(np.random.default_rng(0), _PROBES, dims[1]):
+        turned = apply_to_wires(probe, matrix, dims, (1,))
+        if (bases := select_basis(turned, dims, 0, TOLERANCE)) is None:
+            return
+        yield dagger(bases[1]), dagger(bases[0])
 
 
 def cross_differences(angles: Array) -> Array:
