@@ -6,6 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import cast
 
 import numpy as np
 
@@ -149,7 +150,7 @@ def run_matrices(entries: Sequence[Entry], runs: Sequence[Run], dims: Dims) -> A
     def layout(run: Run) -> tuple[tuple[Wires, int], ...]:
         local = {wire: place for place, wire in enumerate(sorted(run.wires))}
         return tuple(
-            ((local[wires[0]], local[wires[1]]), id(action.matrix))
+            ((local[wires[0]], local[wires[1]]), action.matrix is None)
             if isinstance(action, Entangler)
             else ((local[wires[0]],), 0)
             for wires, action in map(entries.__getitem__, run.members)
@@ -159,10 +160,16 @@ def run_matrices(entries: Sequence[Entry], runs: Sequence[Run], dims: Dims) -> A
     matrices = np.empty((len(runs), size, size), dtype=complex)
     for steps, members in group_indices(map(layout, runs)).items():
         product = np.broadcast_to(identity(size), (len(members), size, size))
-        for (wires, _), indices in zip(steps, zip(*(runs[member].members for member in members))):
+        for (wires, is_cinc), indices in zip(
+            steps, zip(*(runs[member].members for member in members))
+        ):
             action = entries[indices[0]][1]
             if len(wires) == 1:
                 action = np.array([entries[index][1] for index in indices])
+            elif not is_cinc:
+                action = Entangler(
+                    np.array([cast(Entangler, entries[i][1]).matrix for i in indices])
+                )
             product = apply_action(action, product, dims, wires)
         matrices[members] = product
     return matrices

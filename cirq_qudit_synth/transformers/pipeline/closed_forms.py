@@ -65,7 +65,8 @@ class ClosedForms:
     def prices(self, blocks: list[Block]) -> list[float]:
         """What each block costs in the target's entangler."""
         self.prepare(blocks)
-        return [self.settings.price(self.gates(block)) for block in blocks]
+        lists = [self.gates(block) for block in blocks]
+        return [*self.converter.costs(lists)] if self.converter else [g.count for g in lists]
 
     def prepare(self, blocks: Iterable[Block]) -> None:
         """Lowers small unitaries ahead of time, since a stack of them is much faster."""
