@@ -68,6 +68,8 @@ def is_normal(part: Part) -> bool:
 
 def local_operators(part: Part) -> list[Part] | None:
     """An operator on each wire, such that any eigenbases of these diagonalise the part, or None."""
+    if len(part.wires) == 1:
+        return [part] if is_normal(part) else None
     operators = []
     for wire, dimension in zip(part.wires, part.dims):
         matrix = dense(contracted(part, (wire,)))
@@ -84,7 +86,10 @@ def common_basis(commuting: Sequence[Part]) -> Part:
     """Eigenvectors, as columns, of normal operators on the same wires."""
     weights = fixed_probe(0, len(commuting))
     mixture = sum(weight * part.matrix for weight, part in zip(weights, commuting))
-    return commuting[0].with_matrix(block_eigenbasis(mixture)[1])
+    first = commuting[0]
+    if len(first.wires) == 1:
+        return first.with_matrix(diagonalize_normal(dense(mixture) / len(commuting))[1])
+    return first.with_matrix(block_eigenbasis(mixture)[1])
 
 
 def eigenvalues_in(part: Part, bases: Sequence[Part]) -> Array:
@@ -104,6 +109,12 @@ def _in_bases(part: Part, bases: Sequence[Part], vector: Array) -> Array:
     return column[:, 0]
 
 
+def block_labels(matrix: Matrix) -> Array:
+    """For each basis state, the number of the set of states that the matrix connects it to."""
+    links = scipy.sparse.csr_array(abs(matrix) > ROUNDING / 100 * abs(matrix).max())
+    return np.asarray(connected_components(links, directed=False)[1])
+
+
 def block_eigenbasis(matrix: Matrix) -> tuple[Array, scipy.sparse.csc_array]:
     """Returns (λ, Z) with the normal matrix equal to Z diag(λ) Z†.
 
@@ -111,8 +122,7 @@ def block_eigenbasis(matrix: Matrix) -> tuple[Array, scipy.sparse.csc_array]:
     """
     size, scale = matrix.shape[0], float(abs(matrix).max()) or 1.0
     rows, columns, values = nonzero_entries(matrix, ROUNDING / 100 * scale)
-    links = Entries(rows, columns, np.ones(len(rows))).matrix(size)
-    labels = connected_components(links, directed=False)[1]
+    labels = block_labels(matrix)
     order, lengths = np.argsort(labels, kind="stable"), np.bincount(labels)
     if lengths.max() > _LARGEST_BLOCK:
         raise ValueError(

@@ -7,7 +7,7 @@ clocks or spins 1 so shrinks to a single wire, and only what is left is exponent
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import reduce
+from functools import lru_cache, reduce
 from numbers import Real
 from typing import Any
 
@@ -22,10 +22,12 @@ from cirq_qudit_synth.ir.factors import (
     Controlled,
     Dense,
     Factor,
+    Lowered,
     Multiplexed,
     Phases,
     Sparse,
 )
+from cirq_qudit_synth.ir.gate_list import GateList
 from cirq_qudit_synth.ir.renumbering import on_wires
 from cirq_qudit_synth.ir.simulation import apply_factors
 from cirq_qudit_synth.linalg.arrays import Array, Wires, dagger
@@ -36,13 +38,14 @@ from cirq_qudit_synth.linalg.eigenbases import (
     factorized,
     local_operators,
 )
-from cirq_qudit_synth.linalg.elementary import identity
+from cirq_qudit_synth.linalg.elementary import permutation_matrix
 from cirq_qudit_synth.linalg.terms import ROUNDING, Part, Term, dense, hermitian_matrix
+from cirq_qudit_synth.synthesis.lowering import factor_list
 from cirq_qudit_synth.synthesis.settings import Settings
 from cirq_qudit_synth.synthesis.structure import conserved_sums
 
 # Up to this size a term that can be folded competes with its unfolded form.
-_LARGEST_UNFOLDED = 729
+_LARGEST_UNFOLDED = 81
 _LARGEST_QUICK_TABLE = 2**20
 
 
@@ -90,11 +93,12 @@ def _folded(
         levels = np.flatnonzero(np.abs(values) > 10 * ROUNDING)
         targets = [other for other in singles if other in left and other is not table]
         for target in sorted(targets, key=lambda other: (other.wires < (wire,), other.wires)):
-            blocks = [_multiplier(target.matrix, values[x] / values[levels[0]]) for x in levels]
-            if all(block is not None for block in blocks):
-                stack = np.tile(identity(*target.dims), (len(values), 1, 1))
-                stack[levels] = blocks
-                folds.append(Multiplexed(table.wires, target.wires, stack))
+            found = [_multiplier(target.matrix, values[x] / values[levels[0]]) for x in levels]
+            if all(row is not None for row in found):
+                images = np.tile(np.arange(len(target.matrix)), (len(values), 1))
+                images[levels] = np.array(found)
+                gates = _fold_list(tuple(map(tuple, images.tolist())))
+                folds.append(Lowered(table.wires + target.wires, gates))
                 condition += [(wire, tuple(levels.tolist()))] * (len(levels) < len(values))
                 scale *= values[levels[0]]
                 left.remove(table)
@@ -107,7 +111,14 @@ def _multiplier(values: Array, ratio: complex) -> Array | None:
     gaps = np.abs(values[:, None] - ratio * values)
     images = linear_sum_assignment(gaps.T - ROUNDING * np.eye(len(values)))[1]
     is_exact = np.abs(values[images] - ratio * values).max() <= 10 * ROUNDING
-    return identity(len(values))[:, images] if is_exact else None
+    return images if is_exact else None
+
+
+@lru_cache(maxsize=256)
+def _fold_list(images: tuple[Wires, ...]) -> GateList:
+    """|a, b⟩ → |a, images[a][b]⟩. Long strings repeat a few of these, and planning is slow."""
+    blocks = np.array([permutation_matrix(np.array(row)) for row in images])
+    return factor_list([Multiplexed((0,), (1,), blocks)], blocks.shape[:2], Settings())
 
 
 def _exponential(

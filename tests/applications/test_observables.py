@@ -9,9 +9,9 @@ import scipy.sparse
 from reference import embedded, entanglers, haar, line, multiply_out, random_columns
 
 import cirq_qudit_synth as cqs
+from cirq_qudit_synth import Hamiltonian
 from cirq_qudit_synth.applications import expectation_value
 from cirq_qudit_synth.applications.expectation import expectation_circuits
-from cirq_qudit_synth.gates.hamiltonians.hamiltonian import Hamiltonian
 
 SX = (np.eye(3, k=1) + np.eye(3, k=-1)) / np.sqrt(2)
 SY = (np.eye(3, k=1) - np.eye(3, k=-1)) / np.sqrt(2) / 1j

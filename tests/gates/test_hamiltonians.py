@@ -20,10 +20,8 @@ from reference import (
 from scipy.linalg import expm
 
 import cirq_qudit_synth as cqs
+from cirq_qudit_synth import EvolutionGate, Hamiltonian, trotter_circuit
 from cirq_qudit_synth import operators as op
-from cirq_qudit_synth.gates.hamiltonians.evolution import EvolutionGate
-from cirq_qudit_synth.gates.hamiltonians.hamiltonian import Hamiltonian
-from cirq_qudit_synth.gates.hamiltonians.trotter import trotter_circuit
 from cirq_qudit_synth.passes import resynthesis
 
 T = sympy.Symbol("t")
@@ -107,12 +105,8 @@ def test_every_kind_of_term_gives_its_matrix():
     combined = np.float64(3) * given - sum([given, given / 2]) + 1
     np.testing.assert_allclose(combined.matrix(), 1.5 * expected + np.eye(36), atol=1e-12)
     assert Hamiltonian(given.terms) == given != combined
-    assert eval(repr(given), {"cirq": cirq, "cirq_qudit_synth": _Namespace}) == given
+    assert eval(repr(given), {"cirq": cirq, "cirq_qudit_synth": cqs}) == given
     assert cirq.read_json(json_text=cirq.to_json(given)) == given
-
-
-class _Namespace:
-    Hamiltonian, EvolutionGate = Hamiltonian, EvolutionGate
 
 
 def test_qutip_operators_are_read():
@@ -157,6 +151,7 @@ def test_bad_terms(terms, error, message):
 
 
 def test_bad_evolutions():
+    exact = EvolutionGate(chain(9), 1).on(*line((3,) * 9))
     for call, error, message in [
         (lambda: EvolutionGate(UP, 1, (3,)), ValueError, "adjoint"),
         (lambda: EvolutionGate(SZ, 1), TypeError, "qid_shape"),
@@ -166,6 +161,7 @@ def test_bad_evolutions():
         (lambda: trotter_circuit(chain(3), 1, steps=0), ValueError, "steps"),
         (lambda: trotter_circuit(chain(3), 1, steps=10**12), ValueError, "max_operations"),
         (lambda: trotter_circuit([], 1), ValueError, "no term"),
+        (lambda: cqs.transpile(cirq.Circuit(exact)), ValueError, "trotter_circuit"),
         (lambda: chain(9).matrix(), ValueError, "sparse_matrix"),
         (lambda: chain(30).sparse_matrix(), ValueError, "entries"),
         (lambda: chain(3).matrix([A, B]), ValueError, "not among"),
@@ -185,7 +181,7 @@ def test_the_gate_follows_cirqs_protocols():
             sample,
             exponents=(),
             ignore_decompose_to_default_gateset=True,
-            global_vals={"cirq_qudit_synth": _Namespace},
+            global_vals={"cirq_qudit_synth": cqs},
         )
     controlled = cqs.transpile(cirq.Circuit(gate.on(B, C).controlled_by(A)), optimization_level=1)
     verified_count(controlled, expm(-0.3j * np.kron(np.diag([0, 1, 0]), BOND)), (3, 3, 3))

@@ -19,6 +19,7 @@ from cirq_qudit_synth.ir.factors import Choice, Factor
 from cirq_qudit_synth.ir.renumbering import on_wires
 from cirq_qudit_synth.ir.simulation import apply_factors
 from cirq_qudit_synth.linalg.arrays import Array, Wires
+from cirq_qudit_synth.linalg.eigenbases import block_labels
 from cirq_qudit_synth.linalg.terms import hermitian_matrix, summed, without_constants
 from cirq_qudit_synth.linalg.validation import as_dims
 from cirq_qudit_synth.synthesis.evolution import evolution_factors, evolved
@@ -91,7 +92,10 @@ class EvolutionGate(QuditGate):
     def _found_factors(self, settings: Settings) -> list[Factor]:
         terms, time = without_constants(self._hamiltonian._terms), self._time
         if not self._terms_commute:
-            return evolution_factors(summed(terms), time, settings)
+            total = summed(terms)
+            entries = int((np.bincount(block_labels(total.parts[0].matrix)) ** 2).sum())
+            settings.check_size(entries, "Exact evolution, unlike a `trotter_circuit`,")
+            return evolution_factors(total, time, settings)
         apart = [factor for term in terms for factor in evolution_factors(term, time, settings)]
         if len(terms) == 1 or math.prod(self._shape) > _SMALL:
             return apart
@@ -100,12 +104,10 @@ class EvolutionGate(QuditGate):
     def _act(self, tensor: Array) -> None:
         terms, size = self._hamiltonian._terms, math.prod(self._shape)
         widest = max(math.prod(part.dims) for term in terms for part in term.parts)
-        # A series costs less than the eigenvectors of a large matrix, unless columns are many.
-        if tensor.size > size * size / 8 or (
-            size <= _SMALL or (self._terms_commute and widest <= _SMALL)
-        ):
+        if size <= _SMALL or (self._terms_commute and widest <= _SMALL):
             apply_factors(self._own_factors, tensor)
             return
+        # A series costs less than the eigenvectors of a large matrix.
         matrix = hermitian_matrix(terms, dict(enumerate(self._shape)))
         columns = np.asarray(tensor.reshape(size, -1), dtype=complex)
         tensor[...] = evolved(matrix, float(self._time), columns).reshape(tensor.shape)

@@ -20,15 +20,14 @@ from cirq_qudit_synth.ir.factors import (
 )
 from cirq_qudit_synth.ir.renumbering import on_wires
 from cirq_qudit_synth.ir.simulation import apply_factors
-from cirq_qudit_synth.ir.steps import Block, Step
-from cirq_qudit_synth.linalg.arrays import Array, Dims, diagonal_matrix, wrapped
+from cirq_qudit_synth.ir.steps import Block, Step, local_block, phase_block
+from cirq_qudit_synth.linalg.arrays import Array, Dims, wrapped
 from cirq_qudit_synth.passes.approximation.allocation import Offer, allocated
 from cirq_qudit_synth.passes.approximation.bounds import Budget, meter_for, slices
 from cirq_qudit_synth.synthesis.numerical.nearest import nearest_product
 
 # A one-qudit rotation costs no entangler, but those around it may cancel once it is gone.
 _ONE_QUDIT_SAVING = 0.1
-_SMALL = 81
 
 
 class _Drop(NamedTuple):
@@ -98,9 +97,9 @@ def _drop(block: Block, budget: Budget) -> _Drop | None:
     matrix = block.matrix
     if len(block.dims) == 1:
         gates = [np.exp(1j * np.angle(matrix.trace())) * np.eye(len(matrix))]
-        return _Drop(budget.error(matrix, gates[0]), [_one_qudit(gates[0])])
+        return _Drop(budget.error(matrix, gates[0]), [local_block(gates[0])])
     nearest = nearest_product(matrix, block.dims)
-    blocks = [_one_qudit(np.asarray(gate)) for _, gate in nearest]
+    blocks = [local_block(np.asarray(gate)) for _, gate in nearest]
     return _Drop(budget.error(matrix, nearest.unitary()), blocks)
 
 
@@ -142,16 +141,17 @@ def _parts(block: Block) -> list[Step] | None:
         return None
     if len(factors := block.factors()) < 2:
         return None
-    steps = []
+    steps, tables = [], dict[tuple[Dims, bytes], Block]()
     for factor in factors:
         wires = factor.wires if isinstance(factor, Phases) else tuple(sorted({*_wires(factor)}))
         places = tuple(wires.index(w) if w in wires else -1 for w in range(len(block.dims)))
         local = on_wires([factor], places)
         dims = tuple(block.dims[wire] for wire in wires)
         if isinstance(factor, Phases):
-            inner = _diagonal(np.asarray(factor.angles))
+            angles = np.asarray(factor.angles, dtype=float)
+            inner = tables.setdefault((dims, angles.tobytes()), _diagonal(angles))
         elif len(wires) == 1:
-            inner = _one_qudit(_product(local, dims))
+            inner = local_block(_product(local, dims))
         else:
             inner = Block(dims, describe=local.copy)
         steps.append(Step(wires, inner))
@@ -173,16 +173,8 @@ def _wires(factor: Factor) -> Iterator[int]:
             yield from factor.wires
 
 
-def _one_qudit(matrix: Array) -> Block:
-    return Block((len(matrix),), matrix=matrix, action=matrix)
-
-
 def _diagonal(angles: Array) -> Block:
-    block = Block(angles.shape, angles=angles, selects=tuple(range(angles.ndim)))
-    if angles.size <= _SMALL or angles.ndim == 1:
-        block.matrix = diagonal_matrix(np.exp(1j * angles.ravel()))
-        block.action = block.matrix if angles.ndim == 1 else None
-    return block
+    return phase_block(angles.shape, Phases(tuple(range(angles.ndim)), angles))
 
 
 def _product(factors: Sequence[Factor], dims: Dims) -> Array:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import cirq
@@ -13,6 +14,7 @@ from cirq_qudit_synth.ir.gate_list import Kept
 from cirq_qudit_synth.ir.steps import Block, Step
 from cirq_qudit_synth.passes.approximation.bounds import Budget
 from cirq_qudit_synth.passes.approximation.small_rotations import without_small_rotations
+from cirq_qudit_synth.synthesis.settings import TooLargeError
 from cirq_qudit_synth.transformers.pipeline.job import Job
 from cirq_qudit_synth.transformers.pipeline.pulses import make_pulses
 
@@ -31,12 +33,23 @@ def drop_small_rotations(job: Job) -> None:
     Which use of the budget is better shows only then: a dropped step saves its routing and lets
     its neighbours cancel, but many fits may save more for the same error.
     """
+    # With `input_levels`, a step may be too large to look into although the job was not.
+    with suppress(TooLargeError):
+        if (rival := _without_rotations(job)) is not None and _length(rival) < _length(job):
+            job.gates = rival.gates.on(job.wires_for(rival.wiring.qudits), job.dims)
+
+
+def _length(job: Job) -> tuple[int, int]:
+    return job.gates.count, len(job.gates)
+
+
+def _without_rotations(job: Job) -> Job | None:
     budget = budget_of(job, job.read_steps)
     found = without_small_rotations(
         job.read_steps, job.dims, budget, lambda block: job.forms.gates(block).count, _is_fixed
     )
     if found is None:
-        return
+        return None
     steps, spent = found
     settings = replace(job.options.settings, max_infidelity=math.sin(budget.less(spent).angle) ** 2)
     options = replace(job.options, settings=settings)
@@ -44,9 +57,7 @@ def drop_small_rotations(job: Job) -> None:
     last = max(wire for step in job.read_steps for wire in step.wires)
     rival.wires_for(job.wiring.qudits[: last + 1])
     rival.steps, rival.input_levels = steps, dict(job.input_levels)
-    rival.run(s for s in job.plan(options) if s not in (drop_small_rotations, make_pulses))
-    if (rival.gates.count, len(rival.gates)) < (job.gates.count, len(job.gates)):
-        job.gates = rival.gates.on(job.wires_for(rival.wiring.qudits), job.dims)
+    return rival.run(s for s in job.plan(options) if s not in (drop_small_rotations, make_pulses))
 
 
 def budget_of(job: Job, steps: Sequence[Step] = ()) -> Budget:
