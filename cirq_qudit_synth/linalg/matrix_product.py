@@ -125,6 +125,11 @@ def contracted(first: Array, tensors: Sequence[Array]) -> Array:
     return first
 
 
+def dense_column(tensors: Sequence[Array]) -> Array:
+    """The vector of a state, as one column."""
+    return contracted(np.ones((1, 1)), tensors)
+
+
 def _swept(
     tensors: Sequence[Array], tolerance: float, ranks: Sequence[int] | None = None
 ) -> tuple[list[Array], list[Array], float]:

@@ -28,9 +28,15 @@ class SparseState(NamedTuple):
     amplitudes: Array
 
     @classmethod
-    def of(cls, vector: Array, dims: Dims, places: Array) -> "SparseState":
-        """Some entries of a dense vector."""
+    def of(cls, vector: Array, dims: Dims, weight: float = 0.0) -> "SparseState":
+        """A dense vector, less its smallest amplitudes up to this total weight."""
+        places = _largest_places(vector, weight)
         return cls(np.stack(np.unravel_index(places, dims), axis=1), normalized(vector[places]))
+
+    def without(self, weight: float) -> "SparseState":
+        """The state less its smallest amplitudes. The infidelity is the weight that goes."""
+        places = _largest_places(self.amplitudes, weight)
+        return SparseState(self.digits[places], normalized(self.amplitudes[places]))
 
     def column(self, dims: Dims) -> Array:
         """The dense vector, as one column."""
@@ -39,8 +45,7 @@ class SparseState(NamedTuple):
         return tensor.reshape(-1, 1)
 
 
-def largest_places(amplitudes: Array, weight: float) -> Array:
-    """The places that are left when the smallest amplitudes go, up to this total weight."""
+def _largest_places(amplitudes: Array, weight: float) -> Array:
     weights = np.abs(amplitudes) ** 2
     places = np.flatnonzero(weights)
     places = places[np.argsort(weights[places], kind="stable")]

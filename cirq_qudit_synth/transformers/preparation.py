@@ -10,11 +10,12 @@ from typing import Any
 
 import cirq
 import numpy as np
+import scipy.sparse
 
 from cirq_qudit_synth.devices.target import Target
 from cirq_qudit_synth.gates.operations.qudits import as_qudits, as_qudits_of
 from cirq_qudit_synth.linalg.arrays import Dims, dagger
-from cirq_qudit_synth.linalg.matrix_product import contracted
+from cirq_qudit_synth.linalg.matrix_product import dense_column
 from cirq_qudit_synth.linalg.state_validation import (
     as_digits,
     as_inputs,
@@ -24,6 +25,7 @@ from cirq_qudit_synth.linalg.state_validation import (
 )
 from cirq_qudit_synth.linalg.validation import as_isometry, as_level, as_state
 from cirq_qudit_synth.synthesis.settings import DEFAULT_ATOL, DEFAULT_MAX_OPERATIONS
+from cirq_qudit_synth.synthesis.states.costs import isometry_cost
 from cirq_qudit_synth.transformers.methods import SynthesisMethod
 from cirq_qudit_synth.transformers.options import Options, checked_options
 from cirq_qudit_synth.transformers.pipeline.columns import Start, from_inputs, prepared, synthesized
@@ -31,6 +33,8 @@ from cirq_qudit_synth.transformers.pipeline.requests import check_job_size
 
 # A state this small may be fitted as a whole.
 _TINY_VECTOR = 256
+# Counting more amplitudes than this would delay a refusal.
+_LARGEST_SCAN = 2**26
 
 
 def synthesize_state(
@@ -78,6 +82,8 @@ def synthesize_state(
     dims = cirq.qid_shape(given)
     digits = as_digits(as_level(initial_state, math.prod(dims), "initial_state"), dims)
     start = Start.at(digits, given)
+    if _is_huge_but_sparse(vector, dims, options):
+        vector = scipy.sparse.coo_array(vector.reshape(1, -1))
     table = as_sparse_state(vector, dims) if is_table(vector, dims) else None
     if table is not None and _stays_compact(table.digits.size, dims, options):
         circuit = prepared(lambda p, wires: p.sparse(table, wires), given, options, start)
@@ -136,7 +142,7 @@ def synthesize_mps(
         start = Start.at([0] * len(dims), given)
         return prepared(lambda p, wires: p.tensors(chain, wires), given, options, start)
     check_job_size("state", dims, 1, options)
-    return synthesized("state", contracted(np.ones((1, 1)), chain), given, options, lower)
+    return synthesized("state", dense_column(chain), given, options, lower)
 
 
 def synthesize_isometry(
@@ -193,6 +199,15 @@ def synthesize_isometry(
         return from_inputs(checked, starts, given, options, lower)
     task = "unitary" if options.is_automatic and size == count else "isometry"
     return synthesized(task, checked, given, options, lower)
+
+
+def _is_huge_but_sparse(vector: Any, dims: Dims, options: Options) -> bool:
+    """Whether an array that is too large for a generic state may still do as a table."""
+    size, most = math.prod(dims), options.settings.max_operations
+    if not isinstance(vector, np.ndarray) or vector.shape not in ((size,), (size, 1), dims):
+        return False
+    is_huge = options.is_automatic and most < 3 * isometry_cost(dims, 1) and size <= _LARGEST_SCAN
+    return is_huge and vector.dtype.kind in "iufc" and np.count_nonzero(vector) * len(dims) < most
 
 
 def _stays_compact(entries: int, dims: Dims, options: Options) -> bool:

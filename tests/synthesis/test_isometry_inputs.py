@@ -97,6 +97,14 @@ def test_a_higher_level_is_never_dearer(columns, method):
     assert counts == sorted(counts, reverse=True)
 
 
+def test_an_approximate_isometry_keeps_its_bound():
+    columns = random_columns(243, 2)
+    circuit = cqs.synthesize_isometry(columns, 3, max_infidelity=0.2)
+    reached = multiply_out(circuit, (3,) * 5, np.eye(243, 2))
+    assert abs(np.vdot(columns, reached) / 2) ** 2 >= 0.8
+    assert entanglers(circuit) < 250
+
+
 def test_few_columns_gain_from_fits():
     columns = random_columns(81, 3)
     assert verified_count(cqs.synthesize_isometry(columns, 3), columns, (3,) * 4) <= 50

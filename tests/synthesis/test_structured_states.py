@@ -137,11 +137,12 @@ def test_a_table_with_small_bonds_is_a_chain():
 
 def test_the_spellings_of_a_table_agree():
     dims, index = (3,) * 12, 3**11 + 2
-    table = {(1, *[0] * 10, 2): 0.6j, (0,) * 12: 0.8, (2,) * 12: 0}
+    table = {(1, *[0] * 10, 2): 0.6j, (0,) * 12: 0.8, (2,) * 12: 0, (1,) * 12: 1e-200}
     vector = scipy.sparse.csc_array(([0.8, 0.6j], ([0, index], [0, 0])), shape=(3**12, 1))
     circuit = cqs.synthesize_state(table, dims)
     for other in ({"0" * 12: 0.8, "100000000002": 0.6j}, {index: 0.6j, 0: 0.8}, vector):
         assert cqs.synthesize_state(other, dims) == circuit
+    assert cqs.synthesize_state(vector.toarray(), dims, max_operations=1000) == circuit
     assert sparse_error(circuit, table, dims) < 1e-12
     small = {(0, 1): 0.6, (2, 2): -0.8}
     verified_count(cqs.synthesize_state(small, 3, method="club"), dense_of(small, (3, 3)), (3, 3))

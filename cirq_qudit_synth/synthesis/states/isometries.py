@@ -10,15 +10,14 @@ import numpy as np
 from cirq_qudit_synth.ir.factors import Factor
 from cirq_qudit_synth.ir.gate_list import GateList
 from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires
-from cirq_qudit_synth.linalg.elementary import normalized
 from cirq_qudit_synth.linalg.matrix_product import (
-    contracted,
+    dense_column,
     dense_tensors,
     has_full_bonds,
     sparse_tensors,
     truncated,
 )
-from cirq_qudit_synth.linalg.sparse_states import SparseState, largest_places
+from cirq_qudit_synth.linalg.sparse_states import SparseState
 from cirq_qudit_synth.synthesis.clifford.stabilizer_states import stabilizer_state_factors
 from cirq_qudit_synth.synthesis.lowering import factor_list
 from cirq_qudit_synth.synthesis.settings import Settings
@@ -38,6 +37,8 @@ from cirq_qudit_synth.synthesis.states.ways import Piece, Solve, Way, best_of, d
 # Wider bonds cost more than merging the amplitudes of any table that fits in memory.
 _WIDEST = 64
 _LARGEST_DENSE = 2**40
+# A vector counts as sparse below this share of non-zero amplitudes.
+_SPARSE = 0.7
 
 
 def isometry_list(columns: Array, dims: Dims, settings: Settings) -> GateList:
@@ -87,23 +88,18 @@ def column_ways(columns: Array, dims: Dims, settings: Settings, path: Wires = ()
 
 def tensor_ways(tensors: Sequence[Array], dims: Dims, settings: Settings) -> list[Way]:
     """The constructions for a state in left-canonical form."""
-    whole = _as_vector(partial(contracted, np.ones((1, 1)), tensors), dims, settings)
-    return [
-        way for way in (*_chains(tensors, dims, tuple(range(len(dims))), settings), whole) if way
-    ]
+    whole = _as_vector(partial(dense_column, tensors), dims, settings)
+    chains = _chains(tensors, dims, tuple(range(len(dims))), settings)
+    return [way for way in (*chains, whole) if way]
 
 
 def sparse_ways(state: SparseState, dims: Dims, settings: Settings, path: Wires = ()) -> list[Way]:
     """The constructions for a table of amplitudes."""
-    digits, amplitudes = state
-    ways = [
-        sparse_way(state, dims, settings),
-        _as_vector(partial(state.column, dims), dims, settings),
-    ]
-    if len(kept := largest_places(amplitudes, settings.max_infidelity)) < len(digits):
-        ways.append(
-            sparse_way(SparseState(digits[kept], normalized(amplitudes[kept])), dims, settings)
-        )
+    digits, amplitudes = state = state.without(settings.tolerance**2)
+    whole = _as_vector(partial(state.column, dims), dims, settings)
+    ways = [sparse_way(state, dims, settings), whole]
+    if len((fewer := state.without(settings.max_infidelity)).digits) < len(digits):
+        ways.append(sparse_way(fewer, dims, settings))
     for order, shape in _orders(dims, path):
         tensors = sparse_tensors(digits[:, order], amplitudes, shape, settings.tolerance, _WIDEST)
         ways += _chains(tensors, dims, order, settings) if tensors else ()
@@ -131,9 +127,8 @@ def _state_ways(state: Array, dims: Dims, settings: Settings, path: Wires) -> It
             yield schmidt_way(state, dims, len(tensors[len(dims) // 2]), settings)
         if not has_full_bonds(tensors):
             yield chain_way(tensors, dims, order, settings)
-    if 3 * np.count_nonzero(np.abs(state) > settings.tolerance) <= 2 * len(state):
-        places = largest_places(state, settings.tolerance**2)
-        yield sparse_way(SparseState.of(state, dims, places), dims, settings)
+    if np.count_nonzero(np.abs(state) > settings.tolerance) < _SPARSE * len(state):
+        yield sparse_way(SparseState.of(state, dims, settings.tolerance**2), dims, settings)
 
 
 def _simpler_states(state: Array, dims: Dims, settings: Settings, path: Wires) -> Iterator[Array]:
@@ -144,12 +139,10 @@ def _simpler_states(state: Array, dims: Dims, settings: Settings, path: Wires) -
         tensors = dense_tensors(state.reshape(dims).transpose(order), shape, settings.tolerance)
         cut = truncated(tensors, settings.max_infidelity)
         if list(map(len, cut)) != list(map(len, tensors)):
-            yield (
-                contracted(np.ones((1, 1)), cut).reshape(shape).transpose(np.argsort(order)).ravel()
-            )
-    kept = largest_places(state, settings.max_infidelity)
-    if 3 * len(kept) <= 2 * len(state) and len(kept) < np.count_nonzero(state):
-        yield SparseState.of(state, dims, kept).column(dims)[:, 0]
+            yield dense_column(cut).reshape(shape).transpose(np.argsort(order)).ravel()
+    fewer = SparseState.of(state, dims, settings.max_infidelity)
+    if len(fewer.digits) < min(_SPARSE * len(state), np.count_nonzero(state)):
+        yield fewer.column(dims)[:, 0]
 
 
 def _chains(
