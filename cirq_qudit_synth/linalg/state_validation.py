@@ -63,7 +63,7 @@ def as_tensors(
     values: Any, dims: Dims, tolerance: float, *, periodic: bool, normalize: bool
 ) -> list[Array]:
     """The left-canonical form of a normalised matrix-product state."""
-    if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+    if not isinstance(values, Sequence | np.ndarray) or isinstance(values, str):
         raise TypeError(f"tensors must be a sequence of arrays, not {str(values)[:60]!r}.")
     tensors = [as_complex_array(tensor, f"tensor of site {i}") for i, tensor in enumerate(values)]
     if len(tensors) != len(dims):

@@ -134,7 +134,8 @@ def synthesize_mps(
         qubit_manager=qubit_manager,
         max_fit_size=max_fit_size,
     )
-    given = as_qudits([qudits] * len(tensors) if isinstance(qudits, Integral) else qudits)
+    sites = len(tensors) if isinstance(tensors, Sized) else 1
+    given = as_qudits([qudits] * sites if isinstance(qudits, Integral) else qudits)
     dims = cirq.qid_shape(given)
     tolerance = options.settings.tolerance
     chain = as_tensors(tensors, dims, tolerance, periodic=periodic, normalize=normalize)

@@ -21,6 +21,9 @@ from cirq_qudit_synth.synthesis.settings import Settings
 from cirq_qudit_synth.synthesis.states.costs import isometry_cost, loose_cost
 from cirq_qudit_synth.synthesis.states.ways import Piece, Solve, Way
 
+# The most entries for which a block is simulated, to learn the basis that it chose.
+_SIMULATE = 2**15
+
 
 class _Arm(NamedTuple):
     """Some sites from a tip on.
@@ -142,9 +145,10 @@ def _arm_lists(
     for sites in arm.blocks:
         span, holders = slice(arm.lows[sites.start], sites.stop), arm.holders(sites.stop)
         columns = contracted(basis, isometries[sites.start : sites.stop])
-        waiting.append(Piece(arm.wires[span], arm.dims[span], columns, loose=len(holders) > 1))
+        loose = len(holders) > 1 and len(columns) * math.prod(holders) <= _SIMULATE
+        waiting.append(Piece(arm.wires[span], arm.dims[span], columns, loose))
         basis = np.eye(math.prod(holders), columns.shape[1])
-        if waiting[-1].loose:
+        if loose:
             done += zip(waiting, solve(waiting, settings))
             basis = dagger(done[-1][1].apply(np.eye(len(columns), len(basis)))) @ columns
             waiting = []
