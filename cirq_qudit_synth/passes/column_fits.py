@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cirq_qudit_synth.ir.gate_list import Entangler, GateList, cheapest
-from cirq_qudit_synth.linalg.arrays import Dims, group_indices
+from cirq_qudit_synth.ir.gate_list import GateList, cheapest
+from cirq_qudit_synth.linalg.arrays import Dims, Wires, group_indices
 from cirq_qudit_synth.linalg.isometry_parts import input_wires
 from cirq_qudit_synth.passes.coupling import Coupling
 from cirq_qudit_synth.passes.resynthesis import resynthesize
@@ -121,10 +121,8 @@ def _in_other_layouts(job: Job, gates: GateList, generic: int, settings: Setting
     kinds = {(dims[c], dims[t]) for (c, t), _ in usual}
     allowed = [
         (pair, entangler)
-        for pair in itertools.permutations(range(len(dims)), 2)
-        if (shape := (dims[pair[0]], dims[pair[1]])) in kinds
-        for wires, entangler in job.coupling.links(pair, shape)
-        if wires == (0, 1)
+        for pair, (facing, entangler) in _pair_links(job.coupling, dims)
+        if facing == (0, 1) and (dims[pair[0]], dims[pair[1]]) in kinds
     ]
     tries = min(_LAYOUTS, _LAYOUT_EFFORT // math.prod(dims)) * (len(dims) > 2)
     orders = np.argsort(rng.random((4 * tries, generic, len(allowed))))
@@ -179,7 +177,7 @@ def _rebuilt(job: Job, ways: Sequence[Way], gates: GateList, settings: Settings)
     """The best of a circuit and the constructions, with their pieces and their runs fitted."""
 
     def finish(built: GateList) -> GateList:
-        placed = _placed(built, job.coupling)
+        placed = job.coupling.placed(built)
         # A device's entangler may be better than CINC, but fits seldom remove its detours.
         if built.count / 3 + (placed.count - built.count) / 2 < gates.count:
             placed = resynthesize(placed, settings, job.coupling)
@@ -187,21 +185,6 @@ def _rebuilt(job: Job, ways: Sequence[Way], gates: GateList, settings: Settings)
 
     solve = partial(_fitted_pieces, job.coupling)
     return best_of(ways, solve, lambda candidate: candidate.count, finish, gates)
-
-
-def _placed(gates: GateList, coupling: Coupling) -> GateList:
-    """Places the CINC between the device's own entanglers, which fitted pieces hold already."""
-    result, stretch = gates.blank(), gates.blank()
-    for wires, action in gates:
-        if isinstance(action, Entangler) and action.matrix is not None:
-            result.extend(coupling.placed(stretch) if stretch.count else stretch)
-            result.append(wires, action)
-            stretch = gates.blank()
-        else:
-            stretch.append(wires, action)
-    stretch.phase = gates.phase
-    result.extend(coupling.placed(stretch))
-    return result
 
 
 def _fitted_pieces(
@@ -214,7 +197,7 @@ def _fitted_pieces(
         block if block.is_connected() and not piece.invertible else Coupling()
         for piece, block in zip(pieces, blocks)
     ]
-    equal = distinct(pieces, (block.graph and tuple(block.graph.edges) for block in blocks))
+    equal = distinct(pieces, (tuple(_pair_links(b, p.dims)) for p, b in zip(pieces, blocks)))
     jobs = [
         Job(piece.dims, block, partial(column_ways, piece.columns, piece.dims), piece)
         for piece, block in ((pieces[first], blocks[first]) for first, *_ in equal)
@@ -225,3 +208,12 @@ def _fitted_pieces(
     )
     by_place = {place: gates for places, gates in zip(equal, lists) for place in places}
     return [by_place[place] for place in range(len(pieces))]
+
+
+def _pair_links(block: Coupling, dims: Dims) -> list[tuple[Wires, Link]]:
+    """Each ordered pair of wires that is coupled, with its link."""
+    return [
+        (pair, link)
+        for pair in itertools.permutations(range(len(dims)), 2)
+        for link in block.links(pair, (dims[pair[0]], dims[pair[1]]))
+    ]

@@ -208,7 +208,9 @@ def _is_huge_but_sparse(vector: Any, dims: Dims, options: Options) -> bool:
     if not isinstance(vector, np.ndarray) or vector.shape not in ((size,), (size, 1), dims):
         return False
     is_huge = options.is_automatic and most < 3 * isometry_cost(dims, 1) and size <= _LARGEST_SCAN
-    return is_huge and vector.dtype.kind in "iufc" and np.count_nonzero(vector) * len(dims) < most
+    if not is_huge or vector.dtype.kind not in "iufc":
+        return False
+    return int(np.count_nonzero(vector)) * len(dims) < most
 
 
 def _stays_compact(entries: int, dims: Dims, options: Options) -> bool:

@@ -176,6 +176,17 @@ def test_tensors_and_tables_on_a_device_with_gaps_and_another_entangler():
         np.testing.assert_allclose(prepared(circuit, (3,) * 7), expected, atol=1e-9)
 
 
+def test_equal_blocks_keep_to_the_entangler_of_their_own_pair():
+    qudits, dims = line((3,) * 8), (3,) * 8
+    pairs = list(itertools.pairwise(qudits))
+    target = cqs.Target(dict(zip(pairs, itertools.cycle(["cz", "csum"]))), connectivity=pairs)
+    ghz = [np.eye(3)[None], *[np.eye(3) * np.eye(3)[:, None]] * 6, np.eye(3)[..., None]]
+    circuit = cqs.synthesize_mps(ghz, dims, target=target, normalize=True)
+    target.validate_circuit(circuit)
+    np.testing.assert_allclose(prepared(circuit, dims), vector_of(ghz), atol=1e-9)
+    assert entanglers(circuit) == 7
+
+
 @pytest.mark.parametrize(("infidelity", "most"), [(1e-2, 9), (1e-4, 14), (1e-7, 24)])
 def test_infidelity_buys_smaller_bonds(infidelity, most):
     vector = unit(np.exp(-((np.arange(3**8) - 3000) ** 2) / 2e6))

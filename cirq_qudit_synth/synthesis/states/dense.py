@@ -100,7 +100,7 @@ def two_level_way(columns: Array, dims: Dims, settings: Settings) -> Way | None:
         ]
         after = complete_isometry(spans @ np.stack([first, second]))[[0, 1] + [0] * (dims[0] - 2)]
         inputs = Piece(lower, dims[1:], np.pad(dagger(basis), ((0, size - count), (0, 0))))
-        factors = [
+        factors: list[Factor] = [
             Lowered(lower, solve([inputs], settings)[0]),
             Multiplexed(lower, (0,), np.reshape(turns, (*dims[1:], dims[0], dims[0]))),
             Multiplexed((0,), lower, after),

@@ -141,7 +141,7 @@ def _simpler_states(state: Array, dims: Dims, settings: Settings, path: Wires) -
         if list(map(len, cut)) != list(map(len, tensors)):
             yield dense_column(cut).reshape(shape).transpose(np.argsort(order)).ravel()
     fewer = SparseState.of(state, dims, settings.max_infidelity)
-    if len(fewer.digits) < min(_SPARSE * len(state), np.count_nonzero(state)):
+    if len(fewer.digits) < min(_SPARSE * len(state), int(np.count_nonzero(state))):
         yield fewer.column(dims)[:, 0]
 
 
