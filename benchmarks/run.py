@@ -11,7 +11,20 @@ from pathlib import Path
 
 _PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 # Modules of this folder, each with a function `report`, in the order of the page.
-_SECTIONS = ["circuits", "counts", "against_peers", "scaling", "pulses"]
+_SECTIONS = [
+    "structured",
+    "many_controls",
+    "cliffords",
+    "states",
+    "approximation",
+    "routing",
+    "pulses",
+    "circuits",
+    "counts",
+    "large_fits",
+    "against_peers",
+    "scaling",
+]
 _PACKAGES = ["cirq-core", "numpy", "scipy", "qiskit", "mqt.qudits", "bqskit"]
 _INTRODUCTION = """\
 # Benchmarks

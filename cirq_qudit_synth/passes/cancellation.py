@@ -280,6 +280,10 @@ def _may_merge(operators: Array, role: int, tolerance: float) -> Array:
     size = operators.shape[-1]
     if role == _CONTROL:
         return largest_entry(operators - _operators(size)[_CONTROL]) <= tolerance
-    products = operators @ increment(size)
-    is_traceless = np.abs(products.trace(axis1=1, axis2=2)) <= size * tolerance
-    return is_traceless | (distance_from_phase(products) <= tolerance)
+    powers = products = operators @ increment(size)
+    # With INC's spectrum, every power below the last is traceless.
+    is_step = np.abs(powers.trace(axis1=1, axis2=2)) <= size * tolerance
+    for _ in range(1, size // 2):
+        powers = powers @ products
+        is_step &= np.abs(powers.trace(axis1=1, axis2=2)) <= size**2 * tolerance
+    return is_step | (distance_from_phase(products) <= tolerance)

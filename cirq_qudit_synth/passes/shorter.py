@@ -164,7 +164,7 @@ class _Search:
         is_thorough = self.settings.level > 2
         probes = _PROBES[is_thorough]
 
-        def is_worth(group: list[int]) -> bool:
+        def is_worth(group: list[int], saving: Callable[[int], float] = saving) -> bool:
             return is_thorough or sum(self.shares[i] * saving(i) for i in group) >= _LEAST_SHARE
 
         groups = [indices] if indices and is_worth(indices) else []
@@ -172,8 +172,11 @@ class _Search:
             limits = (self.goals[index].limit for index in indices)
             places = group_indices(zip(limits, _shapes(self.stack[indices], self.dims))).values()
             groups = list(filter(is_worth, ([indices[p] for p in group] for group in places)))
-        found = attempt([index for group in groups for index in group[:probes]]) if groups else {}
-        rest = [i for group in groups if not found.keys().isdisjoint(group) for i in group[probes:]]
+        # A shape that is a tiny part of the list gets one try.
+        first = [i for g in groups for i in g[: probes if is_worth(g, lambda _: 1) else 1]]
+        found = attempt(first) if first else {}
+        hopeful = {i for group in groups if not found.keys().isdisjoint(group) for i in group}
+        rest = sorted(hopeful.difference(first))
         return found | attempt(rest) if rest else found
 
 

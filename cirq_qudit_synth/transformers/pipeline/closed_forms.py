@@ -11,6 +11,7 @@ from typing import Any
 import cirq
 import numpy as np
 
+from cirq_qudit_synth.gates import PowerGate
 from cirq_qudit_synth.gates.base import QuditGate
 from cirq_qudit_synth.gates.operations.classification import own_gate, split_controls
 from cirq_qudit_synth.ir.gate_list import GateList
@@ -159,4 +160,5 @@ def _kind(block: Block) -> Any:
     if block.label is None:
         return None
     controlled = split_controls(block.label)
-    return type(own_gate(controlled.sub_operation if controlled else block.label))
+    gate = own_gate(controlled.sub_operation if controlled else block.label)
+    return type(gate.gate if isinstance(gate, PowerGate) else gate)

@@ -9,10 +9,19 @@ from typing import Any, NamedTuple
 import cirq
 import numpy as np
 
-from cirq_qudit_synth.gates import ClockGate, CPhaseGate, DiagonalGate, GivensGate, UnitaryGate
+from cirq_qudit_synth.gates import (
+    ClockGate,
+    CPhaseGate,
+    DiagonalGate,
+    GivensGate,
+    HouseholderGate,
+    PowerGate,
+    UnitaryGate,
+)
 from cirq_qudit_synth.gates.operations.classification import split_controls
-from cirq_qudit_synth.linalg.arrays import Array, Dims, diagonal_matrix
-from cirq_qudit_synth.linalg.elementary import identity, root_angles
+from cirq_qudit_synth.linalg.arrays import Array, Dims, dagger, diagonal_matrix
+from cirq_qudit_synth.linalg.elementary import householder, identity, root_angles
+from cirq_qudit_synth.linalg.factorizations import diagonalize_unitary
 
 _NUMBER = (float, int)
 
@@ -57,6 +66,21 @@ def _powers(gates: Sequence[cirq.EigenGate], _: Dims) -> Array:
     return np.tensordot(weights, np.array(projectors), 1)
 
 
+def _own_powers(gates: Sequence[PowerGate], _: Dims) -> Array:
+    angles, basis = diagonalize_unitary(gates[0].gate._unitary_())
+    phases = np.exp(1j * np.outer([gate.exponent for gate in gates], angles))
+    return (basis * phases[:, None, :]) @ dagger(basis)
+
+
+def _fractional_base(gate: PowerGate) -> Hashable | None:
+    """A whole power is exact by other means."""
+    return gate.gate if isinstance(gate.exponent, float) and gate.exponent % 1 else None
+
+
+def _reflections(gates: Sequence[HouseholderGate], _: Dims) -> Array:
+    return np.array([householder(gate.vector) for gate in gates])
+
+
 def _entries(gates: Sequence[Any], _: Dims) -> Array:
     return np.array([gate._unitary_() for gate in gates], dtype=complex)
 
@@ -65,6 +89,8 @@ def _entries(gates: Sequence[Any], _: Dims) -> Array:
 _READERS: dict[type, _Reader] = {
     UnitaryGate: _Reader(lambda _: True, _entries),
     cirq.MatrixGate: _Reader(lambda _: True, _entries),
+    PowerGate: _Reader(_fractional_base, _own_powers),
+    HouseholderGate: _Reader(lambda _: True, _reflections),
     GivensGate: _Reader(lambda gate: _numeric(gate._theta, gate._phi), _givens),
     CPhaseGate: _Reader(lambda gate: _numeric(gate.angle), _controlled_phases),
     DiagonalGate: _Reader(
@@ -99,7 +125,8 @@ def family_of(operation: cirq.Operation) -> Hashable | None:
     if isinstance(operation, cirq.GateOperation):
         gate = operation.gate
         if (reader := _READERS.get(type(gate))) is not None:
-            return reader.variant(gate) and type(gate)
+            variant = reader.variant(gate)
+            return variant and (type(gate), variant)
         if not isinstance(gate, cirq.ControlledGate):
             return None
     if (controlled := split_controls(operation)) is None:
