@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -48,6 +48,7 @@ class ColumnRuns:
     settings: Settings
     coupling: Coupling
     supports: Callable[[Sequence[Entry]], Spans]
+    _state_costs: dict[Dims, int] = field(default_factory=dict, init=False)
 
     def shortened(self, gates: GateList) -> GateList:
         """A list with the same action on the allowed inputs, and no more entanglers."""
@@ -55,7 +56,14 @@ class ColumnRuns:
         for width in dict.fromkeys([len(gates.dims), min(3, len(gates.dims)), 2]):
             entries, least = list(gates), _LEAST_SHARE[self.settings.level] * gates.count
             runs = find_runs(entries, lambda w: math.prod(gates.dims_of(w)) <= _LARGEST_RUN, width)  # noqa: B023
-            runs = [run for run in runs if run.count >= least and tuple(run.members) not in tried]
+            if all(run.count <= least for run in runs):
+                break
+            runs = [
+                run
+                for run in runs
+                if least < 1 or run.count - self._state_cost(gates.dims_of(run.wires)) > least
+                if tuple(run.members) not in tried
+            ]
             if not runs:
                 continue
             tried.update(tuple(run.members) for run in runs)
@@ -84,6 +92,12 @@ class ColumnRuns:
                 is_shorter = new and new[0].count < gates.count
                 return with_replacements(gates, entries, {runs[0]: new[0]}) if is_shorter else gates
         return None
+
+    def _state_cost(self, dims: Dims) -> int:
+        """Even a single column takes this much, unless it has structure."""
+        if (key := tuple(sorted(dims))) not in self._state_costs:
+            self._state_costs[key] = isometry_cost(key, 1, self.settings)
+        return self._state_costs[key]
 
     def _tasks(
         self, entries: Sequence[Entry], runs: Sequence[Run], spans: Spans, wire_dims: Dims

@@ -74,8 +74,9 @@ def padded(table: Array, rooms: Sequence[Room]) -> Array:
 
 def _completions(table: Array, rooms: Sequence[Room]) -> list[Array]:
     """Tables that agree, on occupied levels, with one whose first row and column vanish."""
-    pairs = itertools.product(*map(_extensions, rooms))
-    tables = [rows @ table @ columns.T for rows, columns in pairs]
+    rows, columns = map(_extensions, rooms)
+    pairs = sorted(itertools.product(range(len(rows)), range(len(columns))), key=max)
+    tables = [rows[i] @ table @ columns[j].T for i, j in pairs if i == j or min(i, j) < 1]
     if table.shape[-2:] == (2, 2):
         # One phase on all pairs of equal levels, as a light shift makes it.
         first, second = (np.argsort(room.occupied + room.spare) for room in rooms)

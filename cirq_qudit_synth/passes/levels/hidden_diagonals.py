@@ -85,15 +85,19 @@ def with_diagonal_triples(
 
     `gain` says how much cheaper such a step is than the steps that it would replace.
     """
-    windows = list(_windows(steps))
+    windows, known = list(_windows(steps)), dict[bytes, Block]()
+    first_like = functools.cache(lambda block: known.setdefault(block.matrix.tobytes(), block))
     layouts = [
-        tuple((tuple(map(wires.index, steps[i].wires)), steps[i].block) for i in members)
+        tuple(
+            [(tuple(map(wires.index, steps[i].wires)), first_like(steps[i].block)) for i in members]
+        )
         for wires, members, _ in windows
     ]
     distinct = list(dict.fromkeys(layouts))
     if not distinct:
         return list(steps)
-    forms = {distinct[i]: _parts(form) for i, form in _forms(_products(distinct), 3).items()}
+    found = _forms(_products(distinct), 3).items()
+    forms = {distinct[i]: _parts(form) for i, form in found if _has_few_terms(form.angles)}
     offers = []
     for (wires, members, pivot), layout in zip(windows, layouts):
         if (parts := forms.get(layout)) is not None:
@@ -105,6 +109,12 @@ def with_diagonal_triples(
         if replaced.keys().isdisjoint(members):
             replaced |= dict.fromkeys(members, ()) | {pivot: new}
     return [new for index, step in enumerate(steps) for new in replaced.get(index, (step,))]
+
+
+def _has_few_terms(angles: Array) -> bool:
+    """Whether the phases are at most one on all three qubits and one on a pair."""
+    pairs = (np.diff(np.diff(angles, axis=a), axis=b) for a, b in ((0, 1), (0, 2), (1, 2)))
+    return sum(np.abs(wrapped(pair)).min() > 10 * _ROUNDING for pair in pairs) <= 1
 
 
 def _parts(form: _Form) -> list[Step]:

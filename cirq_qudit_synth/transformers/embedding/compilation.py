@@ -33,13 +33,17 @@ from cirq_qudit_synth.transformers.options import Options
 from cirq_qudit_synth.transformers.pipeline import occupancy
 from cirq_qudit_synth.transformers.pipeline.cliffords import merge_cliffords
 from cirq_qudit_synth.transformers.pipeline.job import Job, Stage
-from cirq_qudit_synth.transformers.pipeline.lowering import compile_nested, read
+from cirq_qudit_synth.transformers.pipeline.lowering import compile_nested, merge_diagonals, read
+from cirq_qudit_synth.transformers.pipeline.optimization import fit_small_runs
 from cirq_qudit_synth.transformers.pipeline.pulses import make_pulses
 from cirq_qudit_synth.transformers.pipeline.stages import stages
 from cirq_qudit_synth.transformers.pipeline.structure import merge_structured_runs
 
 # Up to this many operations every lower level is compiled too, so that none of them is cheaper.
 _SHORT = 300
+# At level 2 a longer circuit is fitted on its qubits alone, which is a hundred times faster.
+_LONGEST_FITTED = 200
+_ON_COLUMNS = (occupancy.shorten_on_inputs, occupancy.fit_few_columns)
 # What has had its turn on the qubits.
 _DONE_ON_QUBITS = (
     *(read, compile_nested, merge_cliffords, merge_structured_runs, make_pulses),
@@ -85,6 +89,7 @@ class Embedder:
         for qubit, (qudit, _) in sorted(placement.items(), key=lambda item: item[1][1]):
             self._members[qudit].append(qubit)
         self._slots = {qubit: self._slot(*place) for qubit, place in placement.items()}
+        self._is_packed = len(self._qudits) < len(placement)
         self._base = Job(self._qudits, options.for_part(), _on_qudits)
         graph = occupancy.coupled_wires(self._base)
         self._widener = Widener(
@@ -137,11 +142,21 @@ class Embedder:
                 refusal = error
                 continue
             found = self._on_qudits(job, final, is_part)
-            if not jobs or self._widener.price(found.steps) < jobs[0].gates.count:
-                jobs.append(found.run())
+            price = self._widener.price(found.steps)
+            if not jobs or price < jobs[0].gates.count:
+                jobs.append(found.run(self._last_stages(found.options, price)))
         if not jobs:
             raise refusal
         return min(jobs, key=lambda job: job.gates.count)
+
+    def _last_stages(self, options: Options, price: float) -> list[Stage]:
+        if price <= _LONGEST_FITTED or options.settings.level > 2:
+            return _on_qudits(options)
+        # Qudits that hold several qubits have long runs which the qubits did not show.
+        skipped = (
+            _ON_COLUMNS if self._is_packed else (*_ON_COLUMNS, fit_small_runs, merge_diagonals)
+        )
+        return [stage for stage in _on_qudits(options) if stage not in skipped]
 
     def _on_qudits(self, front: Job, final: Sequence[cirq.Operation], is_part: bool) -> Job:
         """A job whose steps do on the qudits what the finished `front` does on the qubits."""
@@ -180,8 +195,6 @@ class Embedder:
         """Puts placeholders for the steps that are cheaper whole, and says if there are any."""
         slots = [self._slot_of(qubit) for qubit in front.wiring.qudits]
 
-        is_packed = len(self._qudits) < len(self._slots)
-
         def price(step: Step) -> float:
             return self._widener.price(
                 self._widener.steps(step.block, [slots[w] for w in step.wires])
@@ -202,7 +215,7 @@ class Embedder:
             if (
                 len(block.dims) == 2
                 and block.matrix is not None
-                and not (is_packed and block.angles is not None)
+                and not (self._is_packed and block.angles is not None)
             ):
                 return None
             if block.task is not None and not (
@@ -224,7 +237,7 @@ class Embedder:
         steps = front.steps
         if front.options.settings.level and front.options.is_automatic:
             steps = with_diagonal_triples(steps, saving)
-        if front.options.settings.level and is_packed:
+        if front.options.settings.level and self._is_packed:
             steps = merged_across_slots(steps, slots, price)
         front.steps = list(held(steps))
         return front.steps != steps
@@ -258,7 +271,7 @@ class Embedder:
         """The device's graph on the qubits, unless they share qudits."""
         target = self._options.target
         assert target is not None
-        if len(self._qudits) < len(self._slots):
+        if self._is_packed:
             return None
         costs, qubit = coupling_costs(target), {q: only for q, (only,) in self._members.items()}
         pairs = filter(target._fits, target._graph.subgraph(self._qudits).edges)
