@@ -49,7 +49,7 @@ class Completer:
         # Angles that are special to some entangler make a shape of their own.
         steps = rest * np.lcm(*dims) / np.pi
         whole = np.round(steps)
-        pattern = np.where(np.abs(steps - whole) < 1e-9, whole + 0.0, 0.5)
+        pattern = np.where(np.abs(steps - whole) <= 1e-12 * np.abs(whole), whole + 0.0, 0.5)
         shape = *rooms, pattern.tobytes(), bool(variables)
         if shape in self._winners:
             return completed(self._winners[shape])

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
+from scipy.linalg.lapack import zgesvd
 
 from cirq_qudit_synth.ir.gate_list import (
     Action,
@@ -79,7 +80,12 @@ def basis_of(spans: Sequence[Array | None], dims: Dims, tolerance: float) -> Arr
             if basis.shape != span.shape:
                 basis = np.linalg.qr(span)[0]
         bases.append(basis)
-    return functools.reduce(np.kron, bases)
+    return functools.reduce(_kron, bases)
+
+
+def _kron(first: Array, second: Array) -> Array:
+    """NumPy's takes ten times as long on matrices this small."""
+    return (first[:, None, :, None] * second[:, None]).reshape(len(first) * len(second), -1)
 
 
 class Tracker:
@@ -125,35 +131,39 @@ class Tracker:
         """Applies a gate on any number of wires."""
         if not any(wire in self.spans or wire in self._joints for wire in wires):
             return
-        parts = list(dict.fromkeys(self._joints.get(wire) or self._alone(wire) for wire in wires))
-        if math.prod(part.columns.size for part in parts) > self._limit:
-            for wire in wires:
-                self._part(wire)
-            parts = [self._alone(wire) for wire in wires]
-        columns = functools.reduce(np.kron, [part.columns for part in parts])
-        if columns.shape[0] == columns.shape[1]:
-            # Nothing is known, and so nothing is left to follow.
-            for wire in wires:
-                self.hold(wire, None)
-            return
-        joint = _Joint(tuple(wire for part in parts for wire in part.wires), columns)
+        parts = list(dict.fromkeys([self._joints.get(wire) or self._alone(wire) for wire in wires]))
+        joint = parts[0]
+        if len(parts) > 1:
+            if math.prod([part.columns.size for part in parts]) > self._limit:
+                for wire in wires:
+                    self._part(wire)
+                parts = [self._alone(wire) for wire in wires]
+            columns = functools.reduce(_kron, [part.columns for part in parts])
+            joint = _Joint(tuple([wire for part in parts for wire in part.wires]), columns)
+            self._joints.update(dict.fromkeys(joint.wires, joint))
         self._apply(joint, wires, action)
-        self._joints.update(dict.fromkeys(joint.wires, joint))
-        tensor = joint.columns.reshape(*(self._dims[wire] for wire in joint.wires), -1)
+        dims, spans = [self._dims[wire] for wire in joint.wires], self.spans
         for wire in wires:
-            rows = np.moveaxis(tensor, joint.wires.index(wire), 0).reshape(self._dims[wire], -1)
-            basis, lengths, _ = np.linalg.svd(rows, full_matrices=False)
-            self.spans[wire] = (basis * lengths)[:, lengths > self._tolerance]
-            if self.spans[wire].shape[1] == self._dims[wire]:
-                del self.spans[wire]
+            size, above = self._dims[wire], math.prod(dims[: joint.wires.index(wire)])
+            rows = joint.columns.reshape(above, size, -1).swapaxes(0, 1).reshape(size, -1)
+            basis, lengths, *_ = zgesvd(rows, full_matrices=False)
+            if (rank := sum([length > self._tolerance for length in lengths.tolist()])) < size:
+                spans[wire] = basis[:, :rank] * lengths[:rank]
+            else:
+                spans.pop(wire, None)
+        ranks = [spans[w].shape[1] if w in spans else size for w, size in zip(joint.wires, dims)]
+        # If the wires' own subspaces say it all, there is room for those that they meet next.
+        if math.prod(ranks) == joint.columns.shape[1]:
+            self._part(wires[0])
 
     def _apply(self, joint: _Joint, wires: Wires, action: Action) -> None:
         dims, places = [self._dims[w] for w in joint.wires], tuple(map(joint.wires.index, wires))
         joint.columns = apply_action(action, joint.columns, dims, places)
 
     def _alone(self, wire: int) -> _Joint:
-        span = self.spans.get(wire, np.eye(self._dims[wire], dtype=complex))
-        return _Joint((wire,), span / np.linalg.norm(span, axis=0))
+        if (span := self.spans.get(wire)) is None:
+            return _Joint((wire,), identity(self._dims[wire]))
+        return _Joint((wire,), span / np.hypot.reduce(np.abs(span)))
 
     def _part(self, wire: int) -> None:
         """Forgets how a wire and those that it has met depend on each other."""

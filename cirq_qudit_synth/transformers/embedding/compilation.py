@@ -32,10 +32,12 @@ from cirq_qudit_synth.transformers.embedding.placement import Placement
 from cirq_qudit_synth.transformers.options import Options
 from cirq_qudit_synth.transformers.pipeline import occupancy
 from cirq_qudit_synth.transformers.pipeline.cliffords import merge_cliffords
+from cirq_qudit_synth.transformers.pipeline.device import connect, place_each
 from cirq_qudit_synth.transformers.pipeline.job import Job, Stage
 from cirq_qudit_synth.transformers.pipeline.lowering import compile_nested, merge_diagonals, read
 from cirq_qudit_synth.transformers.pipeline.optimization import fit_small_runs
 from cirq_qudit_synth.transformers.pipeline.pulses import make_pulses
+from cirq_qudit_synth.transformers.pipeline.routing import keep_each
 from cirq_qudit_synth.transformers.pipeline.stages import stages
 from cirq_qudit_synth.transformers.pipeline.structure import merge_structured_runs
 
@@ -141,6 +143,10 @@ class Embedder:
             except TooLargeError as error:
                 refusal = error
                 continue
+            # At best every two CNOT make one controlled phase.
+            least = 0 if self._is_packed or not jobs else job.gates.count * self._unit() / 2
+            if jobs and least >= jobs[0].gates.count:
+                continue
             found = self._on_qudits(job, final, is_part)
             price = self._widener.price(found.steps)
             if not jobs or price < jobs[0].gates.count:
@@ -152,11 +158,13 @@ class Embedder:
     def _last_stages(self, options: Options, price: float) -> list[Stage]:
         if price <= _LONGEST_FITTED or options.settings.level > 2:
             return _on_qudits(options)
-        # Qudits that hold several qubits have long runs which the qubits did not show.
-        skipped = (
-            _ON_COLUMNS if self._is_packed else (*_ON_COLUMNS, fit_small_runs, merge_diagonals)
-        )
-        return [stage for stage in _on_qudits(options) if stage not in skipped]
+        listed = [stage for stage in _on_qudits(options) if stage not in _ON_COLUMNS]
+        # Qudits that hold several qubits have runs and cancellations that the qubits did not show.
+        if self._is_packed:
+            return listed
+        if options.is_on_device:
+            return [connect, place_each, keep_each]
+        return [stage for stage in listed if stage not in (fit_small_runs, merge_diagonals)]
 
     def _on_qudits(self, front: Job, final: Sequence[cirq.Operation], is_part: bool) -> Job:
         """A job whose steps do on the qudits what the finished `front` does on the qubits."""
