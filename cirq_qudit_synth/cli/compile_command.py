@@ -10,7 +10,7 @@ import cirq
 import numpy as np
 
 from cirq_qudit_synth import analysis, transformers
-from cirq_qudit_synth.cli import inputs
+from cirq_qudit_synth.cli import embedding, inputs
 from cirq_qudit_synth.cli.reporting import MismatchError, diagram, mismatch, print_json, report
 from cirq_qudit_synth.cli.target_options import add_target_options, broken_rule, target_from
 from cirq_qudit_synth.devices import Target
@@ -82,7 +82,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="OUT",
         help="write all that the device does, with start times (.json, .csv, .png, .svg, .pdf)",
     )
+    inputs.add_input_levels(parser)
     _add_synthesis_options(parser)
+    embedding.add_embedding_options(parser)
     add_target_options(parser)
     inputs.add_file_options(parser)
 
@@ -125,19 +127,28 @@ def run(arguments: argparse.Namespace) -> None:
     _check_outputs(arguments)
     options = {name: getattr(arguments, name) for name in _OPTION_NAMES}
     source, qudits = _random(arguments, options) if arguments.random else _from_file(arguments)
+    levels = inputs.input_levels(arguments, qudits)
+    qudits = embedding.device_qudits(arguments, source, qudits)
     target = target_from(arguments, qudits)
     suffixes = {output.suffix.lower() for output in arguments.output}
     if ".csv" in suffixes and (target is None or None in map(target.transitions, qudits)):
         raise ValueError("a .csv file holds pulses, which need a --level-graph")
 
-    if isinstance(source, cirq.Circuit):
-        task = "circuit"
-        circuit = transformers.transpile(source, target=target, **options)
-        summary = _circuit_summary(circuit, source)
+    task = "circuit" if isinstance(source, cirq.Circuit) else inputs.task_of(source)
+    if levels is not None and task in ("state", "isometry"):
+        raise ValueError(f"--input-levels is for a unitary or a circuit; the {task} has its inputs")
+    options |= {"target": target} | ({} if levels is None else {"input_levels": levels})
+    placement = None
+    if not isinstance(source, cirq.Circuit):
+        circuit = _SYNTHESIZERS[task](source, qudits, **options)
+        summary = analysis.summarize(circuit, source, qudits, input_levels=levels)
+    elif arguments.embed is None:
+        circuit = transformers.transpile(source, **options)
+        summary = _circuit_summary(circuit, lambda: source, levels)
     else:
-        task = inputs.task_of(source)
-        circuit = _SYNTHESIZERS[task](source, qudits, target=target, **options)
-        summary = analysis.summarize(circuit, source, qudits)
+        embedded = embedding.embedded(arguments, source, **options)
+        circuit, placement = embedded.circuit, embedded.placement
+        summary = _circuit_summary(circuit, lambda: embedded.lift(source), embedded.levels(levels))
     is_verified = summary.error is not None
     cause = mismatch(summary, arguments.atol, arguments.max_infidelity) if is_verified else None
     if cause := cause or broken_rule(target, circuit):
@@ -153,9 +164,12 @@ def run(arguments: argparse.Namespace) -> None:
     outputs = list(map(str, files))
     if arguments.json:
         job = {"input": task, "method": arguments.method, "level": arguments.optimization_level}
+        job |= {} if placement is None else {"placement": embedding.placement_data(placement)}
         print_json(job | summary.to_dict() | {"verified": is_verified, "outputs": outputs})
     else:
         print(diagram(circuit), summary, sep="\n\n")
+        if placement is not None:
+            print(f"\n{embedding.placement_text(placement)}")
         if outputs:
             print(f"\nWrote {', '.join(outputs)}")
 
@@ -194,16 +208,20 @@ def _from_file(arguments: argparse.Namespace) -> _Job:
             raise ValueError(
                 f"the circuit's qudits have dimensions {inputs.listed(dims)}, "
                 f"not {inputs.listed(arguments.dims)}"
+                + "; --embed puts qubits on larger qudits"
+                * (set(dims) == {2})
             )
         return contents.value, sorted(contents.value.all_qubits())
     dims = arguments.dims or contents.dimensions or inputs.only_dimensions(len(contents.value))
     return inputs.repaired(contents.value, dims), cirq.LineQid.for_qid_shape(dims)
 
 
-def _circuit_summary(circuit: cirq.Circuit, source: cirq.Circuit) -> analysis.CircuitSummary:
+def _circuit_summary(
+    circuit: cirq.Circuit, source: Callable[[], cirq.Circuit], levels: Any
+) -> analysis.CircuitSummary:
     """With the error, unless the circuit has noise, symbols or too many qudits to simulate."""
     try:
-        return analysis.summarize(circuit, source)
+        return analysis.summarize(circuit, source(), input_levels=levels)
     except ValueError as error:
         report("warning", f"the result is not verified. {error}")
         return analysis.summarize(circuit)

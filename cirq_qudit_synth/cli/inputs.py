@@ -5,8 +5,9 @@ import contextlib
 import itertools
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
+import cirq
 import numpy as np
 
 from cirq_qudit_synth.devices import Target
@@ -51,6 +52,37 @@ def add_tolerances(parser: argparse.ArgumentParser, infidelity_help: str) -> Non
         help="the largest error in an entry (default: %(default)g)",
     )
     group.add_argument("--max-infidelity", type=_tolerance, metavar="X", help=infidelity_help)
+
+
+def add_input_levels(parser: argparse.ArgumentParser) -> None:
+    """The option that says which states can come."""
+    parser.add_argument(
+        "--input-levels",
+        type=_level_lists,
+        metavar="0,1",
+        help="the levels that qudits may hold at the start, so that other states do not matter: "
+        "one list for all, or one for each qudit in sorted order, as in 0,1/0/any",
+    )
+
+
+def _level_lists(text: str) -> list[list[int] | None]:
+    lists = [[word.strip() for word in part.split(",")] for part in text.split("/")]
+    if not all(words == ["any"] or all(map(str.isdecimal, words)) for words in lists):
+        raise argparse.ArgumentTypeError(
+            f"expected levels such as 0,1, or a list for each qudit such as 0,1/0/any, not {text!r}"
+        )
+    return [None if words == ["any"] else list(map(int, words)) for words in lists]
+
+
+def input_levels(
+    arguments: argparse.Namespace, qudits: Sequence[cirq.Qid]
+) -> dict[cirq.Qid, list[int]] | None:
+    """The value of `--input-levels` for these qudits."""
+    if (lists := arguments.input_levels) is None:
+        return None
+    if len(lists) not in (1, len(qudits)):
+        raise ValueError(f"--input-levels has {len(lists)} lists, for {len(qudits)} qudits")
+    return {q: levels for q, levels in zip(qudits, itertools.cycle(lists)) if levels is not None}
 
 
 def _tolerance(text: str) -> float:

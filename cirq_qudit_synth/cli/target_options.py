@@ -11,7 +11,15 @@ import cirq
 from cirq_qudit_synth.devices import Target
 from cirq_qudit_synth.files import load
 
-_FIELDS = ("entangler", "level_graph", "virtual_z", "connectivity", "xy_only", "calibration")
+_FIELDS = (
+    "entangler",
+    "level_graph",
+    "virtual_z",
+    "connectivity",
+    "directed",
+    "xy_only",
+    "calibration",
+)
 _PAIR = re.compile(r"\s*(\d+)-(\d+)(?::(\d*\.?\d+))?\s*")
 
 
@@ -19,7 +27,10 @@ def add_target_options(parser: argparse.ArgumentParser) -> None:
     """The arguments of `Target`, or a file that holds one."""
     group = parser.add_argument_group("target device")
     group.add_argument(
-        "--entangler", metavar="NAME", help="cinc (default), csum, cz, cflip or cphase"
+        "--entangler",
+        metavar="NAME",
+        help="cinc (default), csum, cz, cflip, cphase, ms or ls; several, as in cz,ls, "
+        "offer a choice",
     )
     group.add_argument(
         "--level-graph",
@@ -33,6 +44,11 @@ def add_target_options(parser: argparse.ArgumentParser) -> None:
         "--connectivity",
         metavar="GRAPH",
         help="the coupled qudits: line, ring, or pairs of positions such as 0-1,0-2",
+    )
+    group.add_argument(
+        "--directed",
+        action="store_true",
+        help="entanglers run only from the first position of each coupled pair to the second",
     )
     group.add_argument(
         "--calibration", metavar="FILE", help="the device's durations and errors, as TOML or JSON"
@@ -53,6 +69,10 @@ def target_from(arguments: argparse.Namespace, qudits: Sequence[cirq.Qid]) -> Ta
         if not isinstance(target, Target):
             raise ValueError(f"{arguments.target} does not hold a Target")
         return target
+    if "," in given.get("entangler", ""):
+        given["entangler"] = [name.strip() for name in given["entangler"].split(",")]
+    if "directed" in given and "connectivity" not in given:
+        raise ValueError("--directed needs --connectivity")
     if "level_graph" in given and given["level_graph"][0].isdigit():
         given["level_graph"] = _pairs(given["level_graph"], "--level-graph")
     if "connectivity" in given:

@@ -26,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "reference", metavar="MATRIX", help="a unitary, a state, an isometry or another circuit"
     )
     inputs.add_tolerances(parser, "pass at this infidelity too, which ignores the global phase")
+    inputs.add_input_levels(parser)
     add_target_options(parser)
     inputs.add_file_options(parser)
 
@@ -46,8 +47,10 @@ def run(arguments: argparse.Namespace) -> None:
             )
         reference = inputs.repaired(reference, dims)
 
-    summary = summarize(circuit.value, reference)
-    target = target_from(arguments, sorted(circuit.value.all_qubits()))
+    qudits = sorted(circuit.value.all_qubits())
+    levels = inputs.input_levels(arguments, qudits)
+    summary = summarize(circuit.value, reference, input_levels=levels)
+    target = target_from(arguments, qudits)
     cause = mismatch(summary, arguments.atol, arguments.max_infidelity)
     if cause:
         cause = f"the circuit does not match {arguments.reference}: {cause}"

@@ -110,6 +110,24 @@ def test_toffolis_in_pieces_are_found_again():
     assert count(gates, target=FLIPS) == count(merged, target=FLIPS) == 10
 
 
+@pytest.mark.parametrize("dimension", [3, 4])
+def test_gates_share_the_and_of_common_controls(dimension):
+    increment = [cirq.X(Q[top]).controlled_by(*Q[:top]) for top in range(6, 1, -1)]
+    # Five moves up, five down, and one gate for each target.
+    assert count(increment, dimension, FLIPS, optimization_level=1) == 15
+
+
+def test_the_lifted_circuit_is_a_reference():
+    circuit = cirq.Circuit(cirq.H(Q[0]), cirq.ISWAP(*Q[3:5]).controlled_by(*Q[:3]), cirq.T(Q[2]))
+    for dimension, share in [(3, 1), (4, 2)]:
+        embedding = embed_qubits(circuit, dimension, qubits_per_qudit=share, optimization_level=1)
+        levels = embedding.levels()
+        assert cqs.equivalent(embedding.circuit, embedding.lift(circuit), input_levels=levels)
+        assert not cqs.equivalent(
+            embedding.circuit, embedding.lift(circuit[1:]), input_levels=levels
+        )
+
+
 def test_a_controlled_phase_is_not_paid_as_two_cnot():
     gates = [cirq.CNOT(*Q[:2]), cirq.rz(0.3)(Q[1]), cirq.CNOT(*Q[:2])]
     assert count(gates, optimization_level=1) == 2

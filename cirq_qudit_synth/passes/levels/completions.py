@@ -22,8 +22,15 @@ class Completer:
 
     def __init__(self, price: Callable[[Block], float]) -> None:
         self._price = price
-        self._winners: dict[Hashable, int] = {}
+        self._prices: dict[Block, float] = {}
+        self._winners: dict[Hashable, tuple[float, int]] = {}
         self._blocks: dict[Hashable, Block] = {}
+
+    def price(self, block: Block) -> float:
+        """The price of any block. One that was made here has that of the first of its shape."""
+        if block not in self._prices:
+            self._prices[block] = self._price(block)
+        return self._prices[block]
 
     def block(self, rooms: Sequence[Room], table: Array, variables: tuple[Any, ...] = ()) -> Block:
         """A diagonal gate on one or two wires with these phases on their occupied levels."""
@@ -52,15 +59,17 @@ class Completer:
         pattern = np.where(np.abs(steps - whole) <= 1e-12 * np.abs(whole), whole + 0.0, 0.5)
         shape = *rooms, pattern.tobytes(), bool(variables)
         if shape in self._winners:
-            return completed(self._winners[shape])
+            price, index = self._winners[shape]
+            self._prices[block := completed(index)] = price
+            return block
         tried: list[tuple[float, int, Block]] = []
         for index in range(len(tables)):
             block = completed(index)
-            tried.append((self._price(block), index, block))
+            tried.append((self.price(block), index, block))
             if tried[-1][0] <= 1:
                 break
-        _, self._winners[shape], block = min(tried)
-        return block
+        self._winners[shape] = min(tried)[:2]
+        return min(tried)[2]
 
 
 def padded(table: Array, rooms: Sequence[Room]) -> Array:

@@ -35,6 +35,7 @@ from cirq_qudit_synth.synthesis.unitaries.shannon import shannon_cost
 _LARGEST_COLUMNS = 2**20
 # A larger matrix without structure is priced by formula.
 _LARGEST_BUILT = 81
+_PROBES = 16
 _ROUNDING = 2e-14
 
 
@@ -58,6 +59,7 @@ class Narrower:
     lenders: Sequence[int] = ()
     only_drops: bool = False
     _known: dict[Hashable, Block | None] = field(default_factory=dict)
+    _failures: dict[Hashable, float] = field(default_factory=dict)
     _smaller: dict[tuple[Block, Box], tuple[Box, Block]] = field(default_factory=dict)
 
     def narrowed(self, steps: Sequence[Step], walk: Walk) -> list[Step]:
@@ -87,7 +89,13 @@ class Narrower:
 
     def _cheapest(self, step: Step, walk: Walk) -> list[Step]:
         wires, block, _ = step
-        box, small = self._restricted(block, walk.box(wires))
+        given = walk.box(wires)
+        if len(wires) == 1 and block.matrix is not None:
+            # Most one-qudit gates are seen at a glance to be more than a phase.
+            first, last = (complex(block.matrix[x, x]) for x in (given[0][0], given[0][-1]))
+            if abs(first * last.conjugate() - 1) > _ROUNDING:
+                return [step]
+        box, small = self._restricted(block, given)
         slots = [
             Slot(wire, size, tuple((level,) for level in levels))
             for wire, size, levels in zip(wires, block.dims, box)
@@ -100,10 +108,15 @@ class Narrower:
             best = [Step(tuple(slot.wire for slot in slots), small)]
         if self.only_drops or len(wires) < 2:
             return best
-        price = self.price(best)
-        for way in self._ways(step, small, slots, walk, price) if price else ():
+        price = before = self.price(best)
+        shape = block.dims, block.selects, given, price
+        # Searching each of many angles costs milliseconds, so a shape that keeps failing is left.
+        if not price or (len(wires) == 2 and self._failures.get(shape, 0) >= _PROBES):
+            return best
+        for way in self._ways(step, small, slots, walk, price):
             if (lower := self.price(way)) < price:
                 best, price = way, lower
+        self._failures[shape] = self._failures.get(shape, 0) + 1 if price == before else -math.inf
         return best
 
     def _ways(
@@ -111,7 +124,8 @@ class Narrower:
     ) -> Iterator[list[Step]]:
         wires, block, _ = step
         spans = [walk.tracker.spans.get(wire) for wire in wires]
-        count = math.prod(d if s is None else s.shape[1] for s, d in zip(spans, block.dims))
+        ranks = [d if span is None else span.shape[1] for span, d in zip(spans, block.dims)]
+        count = math.prod(ranks)
         if any(len(slot.levels) < slot.dimension for slot in slots):
             with suppress(TooLargeError):
                 yield self.widener.steps(small, slots)
@@ -119,7 +133,11 @@ class Narrower:
             return
         if block.matrix is None and not self.is_fixed(block):
             return
-        if count == 1 or block.task or isometry_cost(block.dims, count) < price:
+        targets = {rank for place, rank in enumerate(ranks) if place not in block.selects}
+        prepares = (
+            targets == {1} and price >= len(wires) and math.prod(block.dims) <= _LARGEST_BUILT
+        )
+        if count == 1 or prepares or block.task or isometry_cost(block.dims, count) < price:
             inputs = basis_of(spans, block.dims, self.settings.tolerance / 100)
             with suppress(TooLargeError):
                 yield _steps_of(self._isometry(block, inputs), wires)

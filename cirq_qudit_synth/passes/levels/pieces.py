@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
@@ -20,8 +19,8 @@ class Pieces:
     """Two-qudit blocks that are right on occupied levels, each made and priced once."""
 
     def __init__(self, prices: Callable[[list[Block]], list[float]]) -> None:
-        self.price = cache(lambda block: prices([block])[0])
-        self.completer = Completer(self.price)
+        self.completer = Completer(lambda block: prices([block])[0])
+        self.price = self.completer.price
         self._blocks: dict[Hashable, Block] = {}
         self._inverses: dict[Block, Block] = {}
 

@@ -33,12 +33,18 @@ class TermBuilder:
         pieces: Makes and prices the blocks.
         graph: The coupled wires; None couples all.
         relays: Wires that hold two levels whenever a term begins, and so can pass a flag on.
+        in_chains: Whether controls are gathered one by one, from the last wire to the first.
     """
 
     def __init__(
-        self, pieces: Pieces, graph: nx.Graph | None = None, relays: Rooms | None = None
+        self,
+        pieces: Pieces,
+        graph: nx.Graph | None = None,
+        relays: Rooms | None = None,
+        in_chains: bool = False,
     ) -> None:
         self._pieces, self._graph, self._relays = pieces, graph, relays or {}
+        self._in_chains = in_chains
         self._paths = cache(lambda start: nx.single_source_shortest_path(graph, start))
 
     def distance(self, first: int, second: int) -> int:
@@ -47,6 +53,11 @@ class TermBuilder:
             return 1
         path = self._paths(first).get(second)
         return len(self._graph) if path is None else len(path) - 1
+
+    def couples(self, wires: Sequence[int]) -> bool:
+        """Whether each of some wires is coupled to each other."""
+        pairs = itertools.combinations(wires, 2)
+        return self._graph is None or all(self._graph.has_edge(*pair) for pair in pairs)
 
     def price(self, steps: Sequence[Step]) -> float:
         """What the steps cost, with an estimate for those that the device has to carry."""
@@ -90,7 +101,7 @@ class TermBuilder:
             return self.core(term, rooms)
         ways = []
         # Two sides halve the depth, but a flag without children is cheaper to act on.
-        for one_sided in (False, True):
+        for one_sided in (True,) if self._in_chains else (False, True):
             moves, flags, grown = self._gathered(term.condition, rooms, one_sided=one_sided)
             core = self.core(Term(flags, term.phases), grown)
             ways.append([*moves, *core, *self._pieces.undone(moves)])
@@ -147,7 +158,8 @@ class TermBuilder:
         if len(condition) < 2:
             return [], condition, rooms
         firing, rooms, steps = dict(condition), dict(rooms), []
-        capacity = {w: len(rooms[w].spare) * (len(levels) == 1) for w, levels in condition}
+        most = 1 if self._in_chains else None
+        capacity = {w: len(rooms[w].spare[:most]) * (len(levels) == 1) for w, levels in condition}
         distance = None if self._graph is None else self.distance
         tree = and_tree(capacity, distance, beside=beside, one_sided=one_sided)
         for child, parent in tree.moves:

@@ -40,8 +40,9 @@ def and_tree(
     """
     wires = sorted(capacity, key=lambda wire: -capacity[wire])
     if distance is None:
-        second = beside if beside is not None else wires[-1 if one_sided else 1]
-        pairs = [(wires[0], second)]
+        leaf = min(wires, key=capacity.__getitem__) if one_sided else wires[1]
+        second = leaf if beside is None else beside
+        pairs = [(wires[wires[0] == second], second)]
     else:
         if beside is not None:
             pairs = [(wire, beside) for wire in wires]

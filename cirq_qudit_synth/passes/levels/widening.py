@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -47,6 +47,7 @@ class Widener:
         self._pieces = Pieces(prices)
         self._settings = replace(settings, level=1, price=Settings.price)
         self._anywhere = TermBuilder(self._pieces)
+        self._in_chains = TermBuilder(self._pieces, in_chains=True)
         self._on_graph = TermBuilder(self._pieces, graph, relays)
         self._known: dict[Hashable, list[Step]] = {}
         self._phases: dict[float, Block] = {}
@@ -64,8 +65,17 @@ class Widener:
         """The steps, without flags that are taken down only to be raised again."""
         return self._pieces.cancelled(steps)
 
-    def steps(self, block: Block, slots: Sequence[Slot]) -> list[Step]:
-        """The steps for a block whose wires live in these slots."""
+    def steps(
+        self, block: Block, slots: Sequence[Slot], ranks: Sequence[Any] | None = None
+    ) -> list[Step]:
+        """The steps for a block whose wires live in these slots.
+
+        With `ranks` for the wires, controls form a chain from the highest down if all are coupled.
+        """
+        if ranks is not None:
+            wires = tuple(dict.fromkeys(slot.wire for _, slot in sorted(zip(ranks, slots))))
+            if self._on_graph.couples(wires):
+                return self._renumbered(block, slots, wires, self._in_chains)
         return self._steps(block, tuple(slots), self._on_graph)
 
     def listed(
@@ -82,14 +92,9 @@ class Widener:
         if (steps := self._known.get((block, slots, builder))) is not None:
             return steps
         wires = tuple(dict.fromkeys(slot.wire for slot in slots))
-        are_coupled = all(builder.distance(*pair) == 1 for pair in itertools.combinations(wires, 2))
-        if are_coupled and (builder is not self._anywhere or wires != tuple(range(len(wires)))):
-            # Then the result is the same on any wires.
-            first = tuple([Slot(wires.index(wire), *rest) for wire, *rest in slots])
-            steps = [
-                Step(tuple([wires[wire] for wire in step.wires]), step.block)
-                for step in self._steps(block, first, self._anywhere)
-            ]
+        is_first = builder is not self._on_graph and set(wires) == set(range(len(wires)))
+        if builder.couples(wires) and not is_first:
+            steps = self._renumbered(block, slots, wires, self._anywhere)
         else:
             built = cache(lambda leaf: self._leaf(leaf, slots, builder))
 
@@ -102,6 +107,16 @@ class Widener:
                 steps = _fused(steps, wires, tuple({s.wire: s.dimension for s in slots}.values()))
         self._known[block, slots, builder] = steps
         return steps
+
+    def _renumbered(
+        self, block: Block, slots: Sequence[Slot], wires: Wires, builder: TermBuilder
+    ) -> list[Step]:
+        """Where all are coupled, the steps are found once on the first wires and then moved."""
+        first = tuple([slot._replace(wire=wires.index(slot.wire)) for slot in slots])
+        return [
+            Step(tuple([wires[wire] for wire in step.wires]), step.block)
+            for step in self._steps(block, first, builder)
+        ]
 
     def _leaf(self, leaf: Leaf, slots: Sequence[Slot], builder: TermBuilder) -> list[Step]:
         if isinstance(leaf, Dense):

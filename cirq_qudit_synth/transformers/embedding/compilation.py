@@ -6,29 +6,23 @@ Each CNOT and each held gate then becomes a few two-qudit steps, which the usual
 
 from __future__ import annotations
 
-import itertools
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
+from typing import Any
 
 import cirq
 
 from cirq_qudit_synth.devices.costs import coupling_costs
 from cirq_qudit_synth.devices.target import Target
-from cirq_qudit_synth.gates.operations.classification import own_gate
-from cirq_qudit_synth.gates.operations.qudits import InputLevels, levels_of
 from cirq_qudit_synth.ir.gate_list import Kept
 from cirq_qudit_synth.ir.steps import Block, Step
 from cirq_qudit_synth.linalg.arrays import Wires
-from cirq_qudit_synth.passes.levels.hidden_diagonals import with_diagonal_triples
-from cirq_qudit_synth.passes.levels.shared_wires import merged_across_slots
-from cirq_qudit_synth.passes.levels.slots import Slot
 from cirq_qudit_synth.passes.levels.widening import Widener, step_block
 from cirq_qudit_synth.synthesis.settings import TooLargeError
-from cirq_qudit_synth.synthesis.structure.recognition import worth_recognizing
+from cirq_qudit_synth.transformers.embedding.holding import held_block, hold, lasting_controls
 from cirq_qudit_synth.transformers.embedding.lifting import Lifter, split_final_measurements
-from cirq_qudit_synth.transformers.embedding.placement import Placement
+from cirq_qudit_synth.transformers.embedding.register import Register
 from cirq_qudit_synth.transformers.options import Options
 from cirq_qudit_synth.transformers.pipeline import occupancy
 from cirq_qudit_synth.transformers.pipeline.cliffords import merge_cliffords
@@ -53,19 +47,6 @@ _DONE_ON_QUBITS = (
 )
 
 
-class _Held(cirq.Gate):
-    """Stands for a block while the rest of the circuit is compiled to CNOT."""
-
-    def __init__(self, block: Block) -> None:
-        self.block = block
-
-    def _num_qubits_(self) -> int:
-        return len(self.block.dims)
-
-    def __str__(self) -> str:
-        return "Held"
-
-
 def qubit_options(
     options: Options, couplings: Sequence[tuple[object, ...]] | None = None
 ) -> Options:
@@ -73,26 +54,21 @@ def qubit_options(
     return replace(options, target=Target(level_graph="complete", connectivity=couplings))
 
 
-def _on_qubits(options: Options) -> list[Stage]:
+def _qubit_stages(options: Options) -> list[Stage]:
     return [stage for stage in stages(options) if stage not in (compile_nested, make_pulses)]
 
 
-def _on_qudits(options: Options) -> list[Stage]:
+def _qudit_stages(options: Options) -> list[Stage]:
     return [stage for stage in stages(options) if stage not in _DONE_ON_QUBITS]
 
 
 class Embedder:
-    """Compiles for one placement. The wires are its qudits, in sorted order."""
+    """Compiles for one register."""
 
-    def __init__(self, placement: Placement, options: Options) -> None:
-        self._options, self._placement = options, placement
-        self._qudits = sorted({qudit for qudit, _ in placement.values()})
-        self._members: dict[cirq.Qid, list[cirq.Qid]] = defaultdict(list)
-        for qubit, (qudit, _) in sorted(placement.items(), key=lambda item: item[1][1]):
-            self._members[qudit].append(qubit)
-        self._slots = {qubit: self._slot(*place) for qubit, place in placement.items()}
-        self._is_packed = len(self._qudits) < len(placement)
-        self._base = Job(self._qudits, options.for_part(), _on_qudits)
+    def __init__(self, register: Register, options: Options) -> None:
+        self._options, self._register = options, register
+        self._qudits, self._slots = register.qudits, register.slots
+        self._base = Job(self._qudits, options.for_part(), _qudit_stages)
         graph = occupancy.coupled_wires(self._base)
         self._widener = Widener(
             partial(occupancy.prices, self._base),
@@ -101,7 +77,7 @@ class Embedder:
             {slot.wire: slot.room for slot in self._slots.values()},
         )
         self._on_qubits = qubit_options(options, None if graph is None else self._qubit_couplings())
-        self.lifter = Lifter(self._qudits, self._slots, self._part, options.settings)
+        self.lifter = Lifter(register, options.settings, self._part)
 
     def compiled(
         self,
@@ -118,7 +94,9 @@ class Embedder:
         for level in reversed(range(top + 1)) if has_pairs and len(body) <= _SHORT else [top]:
             budget = options.settings.max_infidelity * (options.method.fit_levels[level] > 1)
             settings = replace(options.settings, level=level, max_infidelity=budget)
-            front = Job(qubits, replace(options, settings=settings), _on_qubits, body).run([read])
+            front = Job(qubits, replace(options, settings=settings), _qubit_stages, body).run(
+                [read]
+            )
             jobs.append(self._cheapest(front, final, is_part))
         job = min(jobs, key=lambda job: job.gates.count)
         job.options = replace(job.options, settings=self._base.options.settings)
@@ -137,14 +115,18 @@ class Embedder:
         if front.input_levels:
             holding.run([occupancy.drop_idle_wires])
         jobs: list[Job] = []
-        for job in [holding, front] if self._hold(holding) else [front]:
+        slots = self._register.slots_of(front.wiring.qudits)
+        is_held = bool(slots) and hold(holding, slots, self._widener, self._unit())
+        for job in [holding, front] if is_held else [front]:
             try:
-                job.run(stage for stage in _on_qubits(job.options) if stage is not read)
+                job.run(stage for stage in _qubit_stages(job.options) if stage is not read)
             except TooLargeError as error:
                 refusal = error
                 continue
             # At best every two CNOT make one controlled phase.
-            least = 0 if self._is_packed or not jobs else job.gates.count * self._unit() / 2
+            least = (
+                0 if self._register.is_packed or not jobs else job.gates.count * self._unit() / 2
+            )
             if jobs and least >= jobs[0].gates.count:
                 continue
             found = self._on_qudits(job, final, is_part)
@@ -157,10 +139,10 @@ class Embedder:
 
     def _last_stages(self, options: Options, price: float) -> list[Stage]:
         if price <= _LONGEST_FITTED or options.settings.level > 2:
-            return _on_qudits(options)
-        listed = [stage for stage in _on_qudits(options) if stage not in _ON_COLUMNS]
+            return _qudit_stages(options)
+        listed = [stage for stage in _qudit_stages(options) if stage not in _ON_COLUMNS]
         # Qudits that hold several qubits have runs and cancellations that the qubits did not show.
-        if self._is_packed:
+        if self._register.is_packed:
             return listed
         if options.is_on_device:
             return [connect, place_each, keep_each]
@@ -168,27 +150,29 @@ class Embedder:
 
     def _on_qudits(self, front: Job, final: Sequence[cirq.Operation], is_part: bool) -> Job:
         """A job whose steps do on the qudits what the finished `front` does on the qubits."""
-        slots = [self._slot_of(qubit) for qubit in front.wiring.qudits]
+        slots = self._register.slots_of(front.wiring.qudits)
         settings = replace(front.options.settings, max_infidelity=0.0)
-        levels = self._input_levels(front.options.input_levels)
+        levels = self._register.levels(front.options.input_levels)
         options = replace(self._options, settings=settings, input_levels=levels)
-        job = Job(self._qudits, options, _on_qudits, parent=self._base)
+        job = Job(self._qudits, options, _qudit_stages, parent=self._base)
         if is_part:
             job.given = range(0)
 
-        def kept(wires: Wires, action: Kept) -> list[Step]:
-            gate, label = own_gate(action.label), action.label
-            if isinstance(gate, _Held):
-                block = gate.block
-            elif (
-                block := front.reader.steps([label], front.wires_for)[0].block
-            ).is_kept or not wires:
+        def kept(ranks: Mapping[Kept, Sequence[Any]], wires: Wires, action: Kept) -> list[Step]:
+            label = action.label
+            block = held_block(action) or front.reader.steps([label], front.wires_for)[0].block
+            if block.is_kept or not wires:
                 return self._lifted(label)
-            steps = self._widener.steps(block, [slots[wire] for wire in wires])
+            steps = self._widener.steps(block, [slots[wire] for wire in wires], ranks.get(action))
             return [step._replace(tags=label.tags) for step in steps] if label.tags else steps
 
-        steps = self._widener.listed(front.gates, slots, kept, merges=settings.level > 0)
-        job.steps = self._widener.cancelled(steps) if settings.level else steps
+        listed = partial(self._widener.listed, front.gates, slots, merges=settings.level > 0)
+        job.steps = listed(partial(kept, {}))
+        if settings.level:
+            # Trees are shallower, so chains must save gates to be taken.
+            ranks = lasting_controls(front.gates)
+            ways = [job.steps, listed(partial(kept, ranks))] if ranks else [job.steps]
+            job.steps = min(map(self._widener.cancelled, ways), key=self._widener.price)
         job.steps += [step for operation in final for step in self._lifted(operation)]
         return job
 
@@ -199,89 +183,19 @@ class Embedder:
             for op in parts
         ]
 
-    def _hold(self, front: Job) -> bool:
-        """Puts placeholders for the steps that are cheaper whole, and says if there are any."""
-        slots = [self._slot_of(qubit) for qubit in front.wiring.qudits]
-
-        def price(step: Step) -> float:
-            return self._widener.price(
-                self._widener.steps(step.block, [slots[w] for w in step.wires])
-            )
-
-        def saving(step: Step, replaced: Sequence[Step]) -> float:
-            pairs = [part for part in replaced if len(part.wires) > 1]
-            try:
-                count = sum(front.forms.gates(part.block).count for part in pairs)
-            except TooLargeError:
-                return 1
-            return count * self._unit() - price(step)
-
-        @cache
-        def placeholder(block: Block) -> Block | None:
-            if block.is_kept or len(block.dims) < 2:
-                return None
-            if (
-                len(block.dims) == 2
-                and block.matrix is not None
-                and not (self._is_packed and block.angles is not None)
-            ):
-                return None
-            if block.task is not None and not (
-                front.options.is_automatic
-                and worth_recognizing(
-                    block.matrix[None], block.dims, front.options.settings.tolerance
-                )
-            ):
-                return None
-            label = _Held(block).on(*cirq.LineQubit.range(len(block.dims)))
-            return Block(block.dims, label, selects=block.selects)
-
-        def held(steps: Sequence[Step]) -> Iterator[Step]:
-            for step in steps:
-                block = placeholder(step.block)
-                is_held = block is not None and saving(step, [step]) > 0
-                yield step._replace(block=block) if is_held else step
-
-        steps = front.steps
-        if front.options.settings.level and front.options.is_automatic:
-            steps = with_diagonal_triples(steps, saving)
-        if front.options.settings.level and self._is_packed:
-            steps = merged_across_slots(steps, slots, price)
-        front.steps = list(held(steps))
-        return front.steps != steps
-
     def _unit(self) -> float:
         """The price of a CNOT between two coupled qudits."""
         slot = max(self._slots.values(), key=lambda slot: len(slot.levels[0]))
         return self._widener.price_apart(step_block((2, 2)), slot)
 
-    def _slot(self, qudit: cirq.Qid, bit: int) -> Slot:
-        levels = range(2 ** len(self._members[qudit]))
-        by_value = (tuple(x for x in levels if x >> bit & 1 == value) for value in (0, 1))
-        return Slot(self._qudits.index(qudit), qudit.dimension, tuple(by_value))
-
-    def _slot_of(self, qubit: cirq.Qid) -> Slot:
-        if qubit not in self._slots:
-            raise ValueError(
-                f"A gate inside a loop needs the ancilla {qubit!r}. Decompose it first."
-            )
-        return self._slots[qubit]
-
-    def _input_levels(self, given: InputLevels) -> InputLevels:
-        """The levels of each qudit, from those of its qubits."""
-        allowed = {}
-        for qudit, qubits in self._members.items():
-            words = itertools.product(*(levels_of(given, qubit) for qubit in qubits))
-            allowed[qudit] = tuple(sorted(sum(x << bit for bit, x in enumerate(w)) for w in words))
-        return allowed
-
     def _qubit_couplings(self) -> list[tuple[object, ...]] | None:
         """The device's graph on the qubits, unless they share qudits."""
         target = self._options.target
         assert target is not None
-        if self._is_packed:
+        if self._register.is_packed:
             return None
-        costs, qubit = coupling_costs(target), {q: only for q, (only,) in self._members.items()}
+        costs = coupling_costs(target)
+        qubit = {qudit: only for qudit, (only,) in self._register.members.items()}
         pairs = filter(target._fits, target._graph.subgraph(self._qudits).edges)
         return [(q,) for q in self._slots] + [
             (qubit[a], qubit[b], *([costs(a, b)] if costs else [])) for a, b in sorted(pairs)

@@ -8,11 +8,17 @@ from typing import Any
 
 import cirq
 
-from cirq_qudit_synth.gates.operations.qudits import circuit_qudits
+from cirq_qudit_synth.gates.emission import circuit_on
+from cirq_qudit_synth.gates.operations.qudits import as_input_levels, circuit_qudits
 from cirq_qudit_synth.linalg.validation import as_dimension, as_integer
 from cirq_qudit_synth.transformers.embedding.compilation import Embedder, qubit_options
-from cirq_qudit_synth.transformers.embedding.lifting import Readout, split_final_measurements
+from cirq_qudit_synth.transformers.embedding.lifting import (
+    Lifter,
+    Readout,
+    split_final_measurements,
+)
 from cirq_qudit_synth.transformers.embedding.placement import placed_qubits
+from cirq_qudit_synth.transformers.embedding.register import Register
 from cirq_qudit_synth.transformers.embedding.results import DecodedResult, decoded
 from cirq_qudit_synth.transformers.options import checked_options
 from cirq_qudit_synth.transformers.reading.expansion import expanded
@@ -32,6 +38,22 @@ class Embedding:
     circuit: cirq.Circuit
     placement: dict[cirq.Qid, tuple[cirq.Qid, int]]
     _readouts: Mapping[str, Readout] = field(default_factory=dict, repr=False)
+
+    def levels(self, input_levels: Any = None) -> dict[cirq.Qid, tuple[int, ...]]:
+        """The levels of each qudit that stand for its qubits, or for these levels of the qubits."""
+        return Register(self.placement).levels(as_input_levels(input_levels))
+
+    def lift(self, circuit: cirq.AbstractCircuit) -> cirq.Circuit:
+        """A circuit on the qubits as one on the qudits, gate by gate and not compiled.
+
+        It is a reference for `equivalent`, on the `levels`. It may not have symbols.
+        """
+        if others := [qubit for qubit in circuit_qudits(circuit) if qubit not in self.placement]:
+            raise ValueError(f"The embedding has no place for {others[0]!r}.")
+        options, register = qubit_options(checked_options()), Register(self.placement)
+        lifter = Lifter(register, options.settings)
+        body, final = split_final_measurements(list(expanded(circuit.all_operations(), options)))
+        return circuit_on(register.qudits, [lifter.lifted(op) for op in (*body, *final)])
 
     def decode(self, result: cirq.Result) -> DecodedResult:
         """A result of `circuit` in the keys and bits of the qubit circuit.
@@ -86,6 +108,6 @@ def embed_qubits(
         body, final = split_final_measurements(opened)
         qubits = list(dict.fromkeys([*given, *(q for op in opened for q in op.qubits)]))
         placement = placed_qubits(qubits, body, final, size, count, running.target)
-        embedder = Embedder(placement, running)
+        embedder = Embedder(Register(placement), running)
         compiled = embedder.compiled(qubits, body, final).circuit().with_tags(*circuit.tags)
     return Embedding(compiled, placement, embedder.lifter.readouts)

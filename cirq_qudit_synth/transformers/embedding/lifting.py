@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import cirq
@@ -12,12 +12,15 @@ import sympy
 
 from cirq_qudit_synth.gates import Barrier, UnitaryGate
 from cirq_qudit_synth.gates.channels import KrausChannel
-from cirq_qudit_synth.gates.operations.classification import is_barrier, own_gate
+from cirq_qudit_synth.gates.operations.classification import is_barrier, own_gate, split_controls
 from cirq_qudit_synth.gates.operations.wrappers import subcircuit_body, unrolled, with_body
 from cirq_qudit_synth.linalg.arrays import Array
 from cirq_qudit_synth.passes.levels.slots import Slot, padded_operators
 from cirq_qudit_synth.synthesis.settings import Settings
+from cirq_qudit_synth.transformers.embedding.register import Register
 from cirq_qudit_synth.transformers.reading.measurements import measurements_last
+
+Qubits = Sequence[cirq.Qid]
 
 
 class Readout(NamedTuple):
@@ -58,10 +61,9 @@ class Lifter:
     """Lifts the operations of one circuit, in their order.
 
     Args:
-        qudits: The qudit on each wire.
-        slots: Where each qubit lives.
-        compiled: Compiles operations on some qubits alone.
+        register: Where each qubit lives.
         settings: Limits the size of matrices.
+        compiled: Compiles operations on some qubits alone. Without it they are lifted one by one.
 
     Attributes:
         readouts: For each key whose record is not simply one bit for each qudit, how to read it.
@@ -69,24 +71,23 @@ class Lifter:
 
     def __init__(
         self,
-        qudits: Sequence[cirq.Qid],
-        slots: Mapping[cirq.Qid, Slot],
-        compiled: Callable[[Sequence[cirq.Qid], Sequence[cirq.Operation]], list[cirq.Operation]],
+        register: Register,
         settings: Settings,
+        compiled: Callable[[Qubits, Sequence[cirq.Operation]], list[cirq.Operation]] | None = None,
     ) -> None:
-        self._qudits, self._slots, self._compiled = qudits, slots, compiled
-        self._settings = settings
+        self._register, self._qudits, self._settings = register, register.qudits, settings
+        self._compiled = compiled or (lambda _, body: [p for op in body for p in self.lifted(op)])
         self._widths: dict[str, int] = {}
         self.readouts: dict[str, Readout] = {}
 
     def lifted(self, operation: cirq.Operation, is_ignored: bool = False) -> list[cirq.Operation]:
-        """Operations on qudits for one that is not a plain gate, or that `is_ignored`."""
+        """The operation on qudits. What it wraps is compiled, unless it `is_ignored`."""
         return [
             op.with_tags(*operation.tags) for op in self._lifted(operation.untagged, is_ignored)
         ]
 
     def _lifted(self, operation: cirq.Operation, is_ignored: bool) -> list[cirq.Operation]:
-        slots = [self._slots[qubit] for qubit in operation.qubits]
+        slots = self._register.slots_of(operation.qubits)
         qudits = list(dict.fromkeys(self._qudits[slot.wire] for slot in slots))
         gate, shape = own_gate(operation), cirq.qid_shape(qudits)
         if operation.classical_controls:
@@ -110,6 +111,8 @@ class Lifter:
             return [cirq.WaitGate(gate.duration, qid_shape=shape).on(*qudits)]
         if is_barrier(gate):
             return [Barrier(shape).on(*qudits)]
+        if (outer := split_controls(operation)) and (lifted := self._controlled(outer)):
+            return [lifted]
         if cirq.is_measurement(operation) or not cirq.has_kraus(operation):
             raise ValueError(
                 f"{operation} has no counterpart on qudits: it has a symbol, records an outcome "
@@ -120,6 +123,24 @@ class Lifter:
         if len(matrices) == 1:
             return [UnitaryGate(matrices[0], shape).on(*qudits)]
         return [KrausChannel(matrices, shape).on(*qudits)]
+
+    def _controlled(self, operation: cirq.ControlledOperation) -> cirq.Operation | None:
+        """Controls on other qudits than the targets' stay controls, so there may be any number."""
+        if not isinstance(operation.control_values, cirq.ProductOfSums):
+            return None
+        inner, firing = operation.sub_operation, dict[cirq.Qid, set[int]]()
+        busy = {slot.wire for slot in self._register.slots_of(inner.qubits)}
+        for qubit, values in zip(operation.controls, operation.control_values):
+            if (slot := self._register.slots[qubit]).wire in busy:
+                inner = cirq.ControlledOperation([qubit], inner, [values])
+            else:
+                levels = {level for value in values for level in slot.levels[value]}
+                qudit = self._qudits[slot.wire]
+                firing[qudit] = firing.get(qudit, levels) & levels
+        if not firing:
+            return None
+        (lifted,) = self._lifted(inner.untagged, True)
+        return cirq.ControlledOperation(list(firing), lifted, list(map(sorted, firing.values())))
 
     def _measurement(
         self, gate: cirq.MeasurementGate, slots: Sequence[Slot], qudits: Sequence[cirq.Qid]

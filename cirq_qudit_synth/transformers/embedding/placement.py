@@ -13,8 +13,7 @@ from cirq_qudit_synth.devices.target import Target
 from cirq_qudit_synth.gates.operations.classification import own_gate, passes_through
 from cirq_qudit_synth.gates.operations.wrappers import unrolled
 from cirq_qudit_synth.passes.levels.layouts import connected_layout, grouped
-
-Placement = dict[cirq.Qid, tuple[cirq.Qid, int]]
+from cirq_qudit_synth.transformers.embedding.register import Placement
 
 
 def placed_qubits(

@@ -46,6 +46,7 @@ _LARGEST_SURE_TWIN = 81
 def narrow(job: Job) -> None:
     """Follows the occupied levels, and replaces each step by the cheapest that is right on them."""
     twin, narrower = job.twin(), _narrower(job)
+    job.forms.prepare(step.block for step in job.steps)
     job.steps = narrower.narrowed(job.steps, _walk(job))
     if job.steps == twin.steps:
         return
