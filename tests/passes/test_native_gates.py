@@ -75,6 +75,7 @@ def mixed_circuit(count=12):
         (random_table((4, 4)), "ls", 9),
         (random_table((3, 5)), "ms", 8),
         (cqs.CIncGate(8), "ms", 12),
+        (cqs.CIncGate(8), "ls", 24),
         (cqs.CIncGate(4), "cz", 4),
         (cqs.LightShiftGate(5, 2.5), "cz", 2),
         (dressed(cqs.LightShiftGate(4, 2.5)), "ls", 1),

@@ -38,6 +38,8 @@ from cirq_qudit_synth.synthesis.numerical.frames import Frames, normal_frames
 
 # Passes are not shown the matrix of a gate beyond this size.
 LARGEST_MATRIX = 1024
+# With a free angle, each use has a matrix of its own.
+_LARGEST_TUNED = 256
 # Up to this size a fit is quick, and may beat a closed form.
 QUICK_FIT = 16
 _MOST_REPEATS = 16
@@ -217,12 +219,11 @@ class TunableNative(Native):
         """The entries for some values, which are all numbers or else one expression."""
         assert self._line is not None
         labels = map(self._tuned, values)
-        if math.prod(self.dims) > LARGEST_MATRIX or not isinstance(values[0], float):
+        if math.prod(self.dims) > _LARGEST_TUNED or not isinstance(values[0], float):
             return list(map(OpaqueEntangler, labels))
         frames, start, slope = self._line
         phases = np.exp(1j * (start.ravel() + np.outer(values, slope)))
-        before, after = (dagger(np.kron(*pair)) for pair in frames)
-        return list(map(Entangler, after @ diagonal_matrix(phases) @ before, labels))
+        return list(map(Entangler, frames.inverse().applied(diagonal_matrix(phases)), labels))
 
 
 def _recognized(core: GateList, table: Array) -> ShiftFamily | FixedPhase | None:

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from cirq_qudit_synth.ir.gate_list import CINC, Action, GateList, OpaqueEntangler
-from cirq_qudit_synth.linalg.arrays import Dims, Wires, largest_entry
+from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, largest_entry
+from cirq_qudit_synth.linalg.elementary import identity
 from cirq_qudit_synth.passes.entanglers.fitted_family import fitted_gate
 from cirq_qudit_synth.passes.entanglers.multiplexors import prefixes
 from cirq_qudit_synth.passes.entanglers.native import QUICK_FIT, Native
@@ -85,6 +86,20 @@ class Pair:
                     if gates.count <= limit:
                         yield Piece(members, on_wires(gates, wires))
 
+    def _diagonal_gates(
+        self, natives: Sequence[tuple[Native, Wires]]
+    ) -> Iterator[tuple[GateList, Array]]:
+        """Short lists with their tables, from which CINC may be built."""
+        for native, wires in natives:
+            if native.diagonal is not None:
+                yield on_wires(native.diagonal[0], wires), native.diagonal[1].transpose(wires)
+        if natives and min(self.dims) > 2:
+            # Opposite phases on two levels of each qudit make the shortest commutator.
+            table = math.tau / 3 * np.outer(*(np.pad([1, -1], (0, d - 2)) for d in self.dims))
+            plain = tuple(map(identity, self.dims))
+            for gates in self.diagonals(Tables(table[None]), Frames(plain, plain), 2).values():
+                yield gates, table
+
     def _shortest_step(self, settings: Settings) -> GateList:
         bare = GateList(self.dims)
         bare.append((0, 1), CINC)
@@ -93,17 +108,18 @@ class Pair:
         forms = next(prefixes([list(bare)], self.dims)).diagonal_forms(np.arange(1))
         assert forms is not None
         # A weak gate beside a strong one need not be multiplied out.
-        found = self.diagonals(*forms[1:], 2 * math.prod(self.dims))
-        ways = list((found or self.diagonals(*forms[1:], settings.max_operations // 3)).values())
+        found = self.diagonals(*forms[1:], 2 * sum(self.dims))
+        if not found and any(native.own_family for native, _ in self.natives):
+            found = self.diagonals(*forms[1:], settings.max_operations // 3)
+        ways = list(found.values())
         others = [option for option in self.natives if not (ways and option[0].own_family)]
         others.sort(key=lambda option: -option[0].entropy)
-        for native, wires in others:
-            if native.diagonal is not None:
-                core, table = native.diagonal
-                most = min((3 * way.count for way in ways), default=settings.max_operations)
-                with suppress(*([TooLargeError] if ways else [])):
-                    facing = on_wires(core, wires), table.transpose(wires)
-                    ways.append(step_from_table(*facing, replace(settings, max_operations=most)))
+        for core, table in self._diagonal_gates(others):
+            most = min((3 * way.count for way in ways), default=settings.max_operations)
+            with suppress(*([TooLargeError] if ways else [])):
+                ways.append(step_from_table(core, table, replace(settings, max_operations=most)))
+        if ways and not found:
+            ways += self.diagonals(*forms[1:], min(way.count for way in ways)).values()
         # A gate that may face both ways is fitted once.
         for native in dict.fromkeys(native for native, _ in others if native.wants_fit):
             wires = next(wires for other, wires in others if other is native)

@@ -4,6 +4,7 @@ Copies of G with permuted levels span all tables, so a table is a sum of at most
 them on dimensions c and t. The angles are linear in the table, which suits symbols and stacks.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
@@ -30,7 +31,7 @@ from cirq_qudit_synth.synthesis.numerical.frames import Frames
 _Copy: TypeAlias = tuple[Array, Array]
 # Some copies, and their angles, of shape (stack, copy).
 _Plan: TypeAlias = tuple[list[_Copy], Array]
-_STARTS = 4
+_RANDOM_STARTS = 6
 _DISTINCT = 1e-9
 
 
@@ -73,24 +74,29 @@ class TunableTable:
                 plan = self._entry_by_entry(rest, present)
                 yield from self._built(tables, members, plan, limit)
             elif tables.variables:
-                yield from self._built(tables, members, self._pursued(rest, rest), limit)
+                for plan in self._pursued(rest, rest, limit):
+                    yield from self._built(tables, members, plan, limit)
             else:
                 shapes = zip(_distinct_sizes(rest).tolist(), has_roots(rest, order).tolist())
                 for (values, is_special), places in group_indices(shapes).items():
-                    is_alike = values <= 2 * self._values and present.sum() == len(self._entries)
-                    group = members[places], rest[places]
-                    yield from self._planned(tables, *group, is_alike or is_special, limit)
+                    # Whole turns can only clear entries of a copy.
+                    spare = len(self._entries) - present.sum()
+                    is_alike = (
+                        spare >= 0 if is_special else not spare and values <= 2 * self._values
+                    )
+                    yield from self._planned(tables, members[places], rest[places], is_alike, limit)
 
     def _planned(
         self, tables: Tables, members: Array, rest: Array, may_be_single: bool, limit: int
     ) -> Iterator[Piece]:
         while len(members):
             plans = list(self._single(rest)) if may_be_single else []
-            copies, angles = min(plans or self._sums(rest), key=lambda plan: len(plan[0]))
-            errors = np.abs(wrapped(cross_differences(rest - self._total(copies, angles))))
-            serves = errors.max(axis=(1, 2)) <= max(TOLERANCE, errors[0].max())
-            serves[1:] &= (np.abs(angles[1:]) > TOLERANCE).all(axis=1)
-            yield from self._built(tables, members[serves], (copies, angles[serves]), limit)
+            serves = np.arange(len(members)) == 0
+            for copies, angles in (plans or list(self._sums(rest, limit)))[-1:]:
+                errors = np.abs(wrapped(cross_differences(rest - self._total(copies, angles))))
+                is_exact = errors.max(axis=(1, 2)) <= max(TOLERANCE, errors[0].max())
+                serves |= is_exact & (np.abs(angles) > TOLERANCE).all(axis=1)
+                yield from self._built(tables, members[serves], (copies, angles[serves]), limit)
             members, rest = members[~serves], rest[~serves]
 
     def _entry_by_entry(self, rest: Array, present: Array) -> _Plan:
@@ -116,24 +122,24 @@ class TunableTable:
                 yield [copy], wrapped(crossed[:, [self._least]]) / self._unit
                 return
 
-    def _sums(self, rest: Array) -> Iterator[_Plan]:
-        """The first table as a sum of copies. For a controlled shift, whole turns are a choice."""
-        yield self._pursued(rest[:1], rest)
-        size = rest.shape[2]
-        for shifts, columns in shift_forms(rest[0]):
-            gaps = np.subtract.outer(shifts, columns) % size
-            by_gap = -math.pi / size * (gaps * (gaps + size) % (2 * size))
-            centred = [(levels + size // 2) % size - size // 2 for levels in (shifts, columns)]
-            for lifted in (by_gap, math.tau / size * np.outer(*centred)):
-                yield self._pursued(lifted[None], np.broadcast_to(lifted, rest.shape))
-            return
+    def _sums(self, rest: Array, limit: int) -> Iterator[_Plan]:
+        """Ever shorter sums of copies for the first table."""
+        for table in (*_lifted_shifts(rest[0]), None):
+            stack = rest if table is None else np.broadcast_to(table, rest.shape)
+            for plan in self._pursued(stack[:1], stack, limit):
+                yield plan
+                limit = len(plan[0]) - 1
 
-    def _pursued(self, spanned: Array, stack: Array) -> _Plan:
-        """Copies that span some tables, and the angles that they have in a stack."""
+    def _pursued(self, spanned: Array, stack: Array, limit: int) -> Iterator[_Plan]:
+        """At most `limit` copies that span some tables, if found, and their angles in a stack."""
         generator, spanned = _centred(self._generator), _centred(spanned)
         # Multiples of one table share their copies.
         scaled = (spanned / spanned.flat[np.abs(spanned).argmax()]).round(14) + 0.0
-        copies = _spanning_copies(scaled.tobytes(), generator.tobytes(), generator.shape)
+        # Some copies turn out not to be needed, so the search goes on beyond the limit.
+        most = min(2 * limit, (len(generator) - 1) * (generator.shape[1] - 1))
+        copies = _spanning_copies(scaled.tobytes(), generator.tobytes(), generator.shape, most)
+        if not copies:
+            return
 
         def solved(wanted: Array) -> Array:
             vectors = np.array([generator[rows][:, columns].ravel() for rows, columns in copies])
@@ -141,7 +147,8 @@ class TunableTable:
 
         sizes = np.abs(solved(spanned)).max(axis=0) * np.abs(generator).max()
         copies = [copy for copy, size in zip(copies, sizes) if size > TOLERANCE / 4] or copies
-        return copies, solved(stack)
+        if len(copies) <= limit:
+            yield copies, solved(stack)
 
     def _total(self, copies: list[_Copy], angles: Array) -> Array:
         return np.tensordot(angles, [self._generator[r][:, c] for r, c in copies], 1)
@@ -161,6 +168,16 @@ class TunableTable:
         yield Piece(members, gates)
 
 
+def _lifted_shifts(table: Array) -> Iterator[Array]:
+    """A controlled shift with its whole turns chosen to make it a product, or constant on bands."""
+    size = table.shape[1]
+    for shifts, columns in itertools.islice(shift_forms(table), 1):
+        centred = [(levels + size // 2) % size - size // 2 for levels in (shifts, columns)]
+        yield math.tau / size * np.outer(*centred)
+        gaps = np.subtract.outer(shifts, columns) % size
+        yield -math.pi / size * (gaps * (gaps + size) % (2 * size))
+
+
 def _centred(tables: Array) -> Array:
     """The part of each table that is orthogonal to all phases on one qudit."""
     rows = tables - tables.mean(axis=-1, keepdims=True)
@@ -173,12 +190,17 @@ def _distinct_sizes(tables: Array) -> Array:
 
 
 @lru_cache(maxsize=256)
-def _spanning_copies(tables: bytes, entries: bytes, shape: Dims) -> list[_Copy]:
-    """Matching pursuit: adds the copy nearest to what is left of some tables, until nothing is."""
+def _spanning_copies(tables: bytes, entries: bytes, shape: Dims, most: int) -> list[_Copy]:
+    """Matching pursuit: adds the copy nearest to what is left of some tables, until nothing is.
+
+    The list is empty if `most` copies are too few.
+    """
     generator, rng = np.frombuffer(entries).reshape(shape), np.random.default_rng(0)
     left, basis = np.frombuffer(tables).reshape(-1, generator.size), np.empty((0, generator.size))
     copies: list[_Copy] = []
-    while len(copies) < (shape[0] - 1) * (shape[1] - 1) and np.abs(left).max() > TOLERANCE / 4:
+    while np.abs(left).max() > TOLERANCE / 4 and len(copies) < (shape[0] - 1) * (shape[1] - 1):
+        if len(copies) >= most:
+            return []
         worst = left[np.abs(left).max(axis=1).argmax()].reshape(shape)
         rows, columns = _nearest_copy(worst, generator, rng)
         vector = generator[rows][:, columns].ravel()
@@ -194,8 +216,12 @@ def _spanning_copies(tables: bytes, entries: bytes, shape: Dims) -> list[_Copy]:
 def _nearest_copy(table: Array, generator: Array, rng: np.random.Generator) -> _Copy:
     """A copy of large overlap, of either sign: rows and columns are assigned in turn."""
     best, found = -1.0, []
-    for sign in (1, -1) * _STARTS:
-        columns, overlap = rng.permutation(table.shape[1]), -math.inf
+    # The first starts match the columns in the order of the heaviest rows.
+    ranks, own = (t[np.abs(t).max(axis=1).argmax()].argsort() for t in (table, generator))
+    starts = [own[ranks.argsort()], own[::-1][ranks.argsort()]]
+    starts += [rng.permutation(len(own)) for _ in range(_RANDOM_STARTS)]
+    for sign, columns in zip(itertools.cycle((1, -1)), starts):
+        overlap = -math.inf
         while True:
             rows = linear_sum_assignment(sign * table @ generator[:, columns].T, True)[1]
             scores = sign * table.T @ generator[rows]

@@ -36,11 +36,11 @@ class Frames(NamedTuple):
         return Frames(tuple(map(dagger, self.before)), tuple(map(dagger, self.after)))
 
     def applied(self, matrix: Array) -> Array:
-        """A matrix between the frames."""
+        """A matrix, or a stack of them, between the frames."""
         dims = tuple(map(len, self.before))
         for wire, (before, after) in enumerate(zip(self.before, self.after)):
             matrix = apply_to_wires(after, matrix, dims, (wire,))
-            matrix = apply_to_wires(before.T, matrix.T, dims, (wire,)).T
+            matrix = apply_to_wires(before.T, matrix.mT, dims, (wire,)).mT
         return matrix
 
 
