@@ -62,7 +62,8 @@ class Pair:
         """
         pieces: list[Piece] = []
         crossed = tables.modulo_turns(cross_differences(tables.angles))
-        is_plain = ~tables.each_gate(largest_entry(crossed) > TOLERANCE)
+        # Families drop entries within the tolerance, and a cross difference adds four of them.
+        is_plain = ~tables.each_gate(largest_entry(crossed) > 4 * TOLERANCE)
         if is_plain.any():
             gates = tables.blank()
             add_local_table(gates, tables.angles[is_plain])

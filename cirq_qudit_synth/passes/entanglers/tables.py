@@ -92,8 +92,7 @@ class Family(Protocol):
 
 def diagonal_form(matrix: Array, dims: Dims) -> tuple[Frames, Array] | None:
     """Frames between which a gate is diagonal, and its table there, if there are such."""
-    for before, after in _control_bases(matrix, dims):
-        turned = Frames((before, identity(dims[1])), (after, identity(dims[1]))).applied(matrix)
+    for before, after, turned in _control_bases(matrix, dims):
         if not is_select_wire(turned, dims, 0, TOLERANCE):
             continue
         blocks = diagonal_blocks(turned, dims, (0,))
@@ -103,14 +102,16 @@ def diagonal_form(matrix: Array, dims: Dims) -> tuple[Frames, Array] | None:
     return None
 
 
-def _control_bases(matrix: Array, dims: Dims) -> Iterator[tuple[Array, Array]]:
-    """Gates before and after that may make wire 0 a control. One probe can be ill-conditioned."""
-    yield identity(dims[0]), identity(dims[0])
+def _control_bases(matrix: Array, dims: Dims) -> Iterator[tuple[Array, Array, Array]]:
+    """Gates before and after that may make wire 0 a control, and the matrix between them."""
+    yield identity(dims[0]), identity(dims[0]), matrix
+    # One probe can be ill-conditioned.
     for probe in haar_unitaries(np.random.default_rng(0), _PROBES, dims[1]):
-        turned = apply_to_wires(probe, matrix, dims, (1,))
-        if (bases := select_basis(turned, dims, 0, TOLERANCE)) is None:
+        bases = select_basis(apply_to_wires(probe, matrix, dims, (1,)), dims, 0, TOLERANCE)
+        if bases is None:
             return
-        yield dagger(bases[1]), dagger(bases[0])
+        (after, before), idle = map(dagger, bases), identity(dims[1])
+        yield before, after, Frames((before, idle), (after, idle)).applied(matrix)
 
 
 def cross_differences(angles: Array) -> Array:

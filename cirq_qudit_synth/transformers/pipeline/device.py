@@ -8,13 +8,14 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
 from functools import cache
 from typing import TypeAlias
 
 import cirq
 import networkx as nx
+import numpy as np
 
 from cirq_qudit_synth.devices.costs import coupling_costs
 from cirq_qudit_synth.devices.entanglers import gate_matrix, is_entangler
@@ -28,15 +29,17 @@ from cirq_qudit_synth.ir.gate_list import (
     tags_of,
 )
 from cirq_qudit_synth.ir.steps import Block, Step
-from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires
+from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, group_indices
 from cirq_qudit_synth.linalg.factorizations import complete_isometry
 from cirq_qudit_synth.passes.cancellation import cancel_steps
 from cirq_qudit_synth.passes.entanglers.conversion import Pairs
 from cirq_qudit_synth.passes.entanglers.native import LARGEST_MATRIX, TunableNative
 from cirq_qudit_synth.passes.entanglers.pair import Pair
+from cirq_qudit_synth.passes.pulses.ties import leanest
 from cirq_qudit_synth.passes.routing.dense import coupled_shannon_lists
 from cirq_qudit_synth.passes.routing.device import Device
 from cirq_qudit_synth.synthesis.settings import Settings
+from cirq_qudit_synth.synthesis.unitaries.recursion import shannon_lists
 from cirq_qudit_synth.synthesis.unitaries.shannon import shannon_cost
 from cirq_qudit_synth.transformers.pipeline.cliffords import coupled_cliffords
 from cirq_qudit_synth.transformers.pipeline.job import Job
@@ -150,11 +153,11 @@ def _device(job: Job) -> Device:
     return job.coupling
 
 
-def _on_couplings(job: Job, uses: dict[_Use, Wires]) -> dict[_Use, GateList]:
-    """Lists for those blocks on coupled pairs that have one form only, converted all at once."""
-    device = _device(job)
+def _on_couplings(job: Job, uses: Mapping[_Use, Wires]) -> dict[_Use, GateList]:
+    """Lists for the blocks on coupled pairs, converted all at once. A few are left out."""
+    device, settings = _device(job), job.forms.settings
     found: dict[_Use, GateList] = {}
-    waiting: dict[_Use, tuple[GateList, Pairs]] = {}
+    waiting: dict[_Use, Pairs] = {}
     for (block, pair), wires in uses.items():
         if pair is None or block.is_kept:
             continue
@@ -163,12 +166,22 @@ def _on_couplings(job: Job, uses: dict[_Use, Wires]) -> dict[_Use, GateList]:
             gates.append((0, 1), action)
             continue
         device.converter.check(pair)
-        if not job.ancillas and (block.task is None or job.options.is_automatic):
+        is_small = block.task == "unitary" and math.prod(block.dims) <= _TRY_EVERYTHING
+        if not job.ancillas and (block.task is None or (is_small and job.options.is_automatic)):
             both: dict[Wires, Pair] = {(0, 1): pair, (1, 0): device.pair(wires[::-1])}
-            waiting[block, pair] = _closed_form(job, block, ()), both.__getitem__
-    converted = zip(waiting, device.converter.converted(list(waiting.values())))
-    # A bare matrix has other forms to compete with, which find this one's work done.
-    return found | {key: gates for key, gates in converted if key[0].task is None}
+            waiting[block, pair] = both.__getitem__
+    lists = [(_closed_form(job, block, ()), pairs) for (block, _), pairs in waiting.items()]
+    found.update(zip(waiting, device.converter.converted(lists)))
+    # Fewer CINC may still be more entanglers, so the forms of level 0 compete for a bare matrix.
+    bare = [use for use in waiting if use[0].task and found[use].count > 1 and settings.level]
+    for dims, members in group_indices(block.dims for block, _ in bare).items():
+        group = [bare[member] for member in members]
+        stack = np.array([block.matrix for block, _ in group])
+        lowest = shannon_lists(stack, dims, replace(settings, level=0))
+        lists = list(zip(lowest, map(waiting.__getitem__, group)))
+        for use, gates in zip(group, device.converter.converted(lists)):
+            found[use] = leanest([found[use], gates])
+    return found
 
 
 def _native_action(job: Job, block: Block, wires: Wires) -> Action | None:
