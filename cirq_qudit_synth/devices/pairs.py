@@ -64,6 +64,7 @@ class Pairs:
 
     Attributes:
         is_uniform: Whether they depend on the dimensions alone.
+        choices: The length of the longest list.
     """
 
     def __init__(
@@ -75,6 +76,8 @@ class Pairs:
         self._kinds, self._directions = kinds, directions
         self._couplings = list(couplings) or named_pairs(kinds)
         self.is_uniform = directions is None and not named_pairs(kinds)
+        lists = kinds.values() if isinstance(kinds, dict) else [kinds]
+        self.choices = max(len(each_kind(listed)) for listed in lists)
         self._natives: dict[tuple[int, Dims], Native] = {}
         self._pairs: dict[Any, Pair] = {}
         self._by_qudits: dict[tuple[cirq.Qid, cirq.Qid], Pair] = {}

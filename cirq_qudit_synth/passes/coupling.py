@@ -20,6 +20,10 @@ class Coupling:
     def __init__(self) -> None:
         self.graph = None
 
+    def alternatives(self) -> list["Coupling"]:
+        """The same coupling with each choice of `links`."""
+        return [self]
+
     def restricted(self, wires: Wires) -> "Coupling":
         """The coupling of a block."""
         return self

@@ -215,6 +215,7 @@ def test_a_list_takes_the_best_gate_for_each():
     gates = cqs.CIncGate(3), cqs.CSumGate(3), cqs.CFlipGate(3), cqs.CPhaseGate(3, angle=1)
     assert [count(gate, ["cinc", "cz", "cphase"]) for gate in gates] == [1] * 4
     assert count(cqs.UnitaryGate(haar(9), (3, 3)), ["cinc", "cz"], 2) == 6
+    assert count(cqs.UnitaryGate(haar(9), (3, 3)), ["cz", cqs.ExchangeGate(3)], 2) == 5
     assert count(cqs.CIncGate(3), [cqs.CPhaseGate(3, angle=1e-5), "cz"]) == 3
 
 

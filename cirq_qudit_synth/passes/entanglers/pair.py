@@ -4,12 +4,11 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from cirq_qudit_synth.ir.gate_list import CINC, Action, GateList, OpaqueEntangler
+from cirq_qudit_synth.ir.gate_list import CINC, Action, Entangler, GateList, OpaqueEntangler
 from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, largest_entry
 from cirq_qudit_synth.linalg.elementary import identity
 from cirq_qudit_synth.passes.entanglers.fitted_family import fitted_gate
@@ -44,16 +43,19 @@ class Pair:
         self.natives: list[tuple[Native, Wires]] = [(native, (0, 1)) for native in forward]
         self.natives += [(native, (1, 0)) for native in backward]
         self.keeps_cinc = bool(forward) and all(native.is_cinc for native, _ in self.natives)
+        self._links: dict[Native, Entangler] = {}
         self._step: GateList | None = None
 
-    @cached_property
-    def link(self) -> Link:
-        """The gate that entangles best, facing forwards if it can. Fits use no other."""
+    def link(self, rank: int) -> Link:
+        """The gate for fits that has this rank by entropy, or the last; forwards if it can be."""
         facing = self.natives[0][1]
         natives = [native for native, wires in self.natives if wires == facing]
         if self.keeps_cinc and len(natives) < len(self.natives):
             return facing, CINC
-        return facing, max(natives, key=lambda native: native.entropy).link()
+        native = sorted(natives, key=lambda native: -native.entropy)[: rank + 1][-1]
+        if native not in self._links:
+            self._links[native] = native.link()
+        return facing, self._links[native]
 
     def diagonals(self, tables: Tables, frames: Frames, limit: int) -> dict[int, GateList]:
         """Lists of at most `limit` entanglers for tables between stacks of frames, by index.

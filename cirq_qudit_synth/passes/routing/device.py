@@ -38,6 +38,8 @@ class Device(Coupling):
         names: What error messages call each wire.
         pairs: The entanglers on two `names`, in this order.
         costs: What an entangler costs between two `names`; None if all pairs are alike.
+        choices: The most entanglers that one pair has.
+        rank: Which of them fits use, counting from the one that entangles best.
     """
 
     dims: Dims
@@ -47,6 +49,12 @@ class Device(Coupling):
     names: Sequence[object]
     pairs: Callable[[Any, Any], Pair]
     costs: Callable[[Any, Any], float] | None = None
+    choices: int = 1
+    rank: int = 0
+
+    def alternatives(self) -> list[Coupling]:
+        """The device once for each entangler of its longest list."""
+        return [replace(self, rank=rank) for rank in range(self.choices)]
 
     def restricted(self, wires: Wires) -> Device:
         """The device on some wires alone, numbered from zero."""
@@ -146,7 +154,7 @@ class Device(Coupling):
         links = []
         for pair in pairs:
             ascending = tuple(sorted(pair, key=dims.__getitem__))
-            facing, entangler = block.pair(ascending).link
+            facing, entangler = block.pair(ascending).link(self.rank)
             links.append((tuple(ascending[end] for end in facing), entangler))
         return tuple(links)
 

@@ -71,8 +71,10 @@ def connect(job: Job) -> None:
     costs, converter = coupling_costs(target), job.forms.converter
     graph = None if pairs is None else _graph(job, list(filter(target._fits, pairs)), costs)
     job.gates = GateList(job.dims)
-    settings = job.options.settings
-    job.coupling = Device(job.dims, graph, converter, settings, known, target._pairs.on, costs)
+    on, choices = target._pairs.on, target._pairs.choices
+    job.coupling = Device(
+        job.dims, graph, converter, job.options.settings, known, on, costs, choices
+    )
 
 
 def place_each(job: Job) -> None:

@@ -34,4 +34,5 @@ def spend_infidelity(job: Job) -> None:
 
 def _resynthesize(job: Job, level: int) -> None:
     settings = replace(job.forms.settings, level=level)
-    job.gates = resynthesize(job.gates, settings, job.coupling)
+    for coupling in job.coupling.alternatives():
+        job.gates = resynthesize(job.gates, settings, coupling)
