@@ -56,7 +56,8 @@ def shorter_lists(
     CINC on the links.
     """
     if dims == (2, 2) and links[0][1].matrix is None:
-        return _qubit_pairs(stack, links, limits, settings)
+        adapted = {i: adapt(g) for i, g in _qubit_pairs(stack, links, limits, settings).items()}
+        return {index: gates for index, gates in adapted.items() if gates.count < limits[index]}
     goals = schmidt_goals(stack, dims, links, limits)
     search = _Search(stack, dims, links, goals, shares, settings, adapt)
     found = search.closed_forms()

@@ -229,6 +229,18 @@ def test_circuits_on_each_kind_of_target(target):
     np.testing.assert_allclose(multiply_out(prepared, qutrits)[:, 0], state, atol=1e-9)
 
 
+@pytest.mark.parametrize("entangler", ["cz", "ls", cirq.CNOT])
+def test_runs_on_qubits_are_shortened_in_the_entangler(entangler):
+    x, y = cirq.LineQubit.range(2)
+    circuit = cirq.Circuit(
+        [cirq.CZ(x, y), cirq.MatrixGate(haar(2, k))(x), cirq.H(y)] for k in range(5)
+    )
+    assert (
+        entanglers(compiled(circuit, cqs.Target(entangler, connectivity=nx.DiGraph([(y, x)])), 2))
+        <= 3
+    )
+
+
 def test_equal_runs_on_pairs_with_equivalent_gates_keep_their_own():
     circuit = cirq.Circuit(cqs.UnitaryGate(haar(9), (3, 3)).on_each((a, b), (b, c)))
     assert entanglers(compiled(circuit, cqs.Target({(a, b): "cz", (b, c): "csum"}), 2)) == 12

@@ -121,7 +121,9 @@ class Native:
         if self.is_cinc:
             gates.append((0, 1), CINC)
             return Composite(None, gates=gates)
-        if isinstance(family, ShiftFamily) and not family.shifts[:-1].any():
+        # A free angle can do with fewer gates than CINC, so it must not pass for one.
+        is_fixed = not isinstance(self, TunableNative)
+        if is_fixed and isinstance(family, ShiftFamily) and not family.shifts[:-1].any():
             control, basis = identity(self.dims[0]), increment_basis(self.dims[1])
             frames = Frames((control, dagger(basis)), (control, basis))
             return Composite(None, gates=frames.around(family.core))
