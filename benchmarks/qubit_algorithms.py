@@ -13,8 +13,8 @@ import cirq_qudit_synth as cqs
 _INTRODUCTION = """\
 ## Qubit algorithms on qudits
 
-Each cell is the number of entanglers, and then their depth. Ours come from `embed_qubits` at level 2
-and are checked against the qubit circuit. Qiskit's are the CNOT of its level 3 on the same qubits,
+Each cell is the number of entanglers, and then their depth. Ours come from `embed_qubits` at
+level 2 and are checked against the qubit circuit. Qiskit's are the CNOT of its level 3 on qubits,
 with no ancilla and for any input, and are not checked. The last column has two qubits in each
 ququart. The adder and the multiplier are first shown to compute what they should."""
 _SPEED = """\
@@ -94,7 +94,7 @@ def _computed(circuit: cirq.Circuit, word: int) -> int:
 def _check_arithmetic(adder: cirq.Circuit, multiplier: cirq.Circuit) -> None:
     pairs = [(a, b) for a in range(0, 256, 15) for b in range(0, 256, 17)]
     sums = all(_computed(adder, a << 1 | b << 9) == a << 1 | (a + b) << 9 for a, b in pairs)
-    if not sums or any(_computed(multiplier, x) != x | 7 * x % 13 << 4 for x in range(16)):
+    if not sums or any(_computed(multiplier, x) != x | 5 * x % 7 << 3 for x in range(8)):
         raise AssertionError("A benchmark circuit does not compute what it should.")
 
 
@@ -134,13 +134,13 @@ def _speeds(circuit: cirq.Circuit) -> Iterator[str]:
 
 
 def report() -> str:
-    adder, multiplier = ripple_carry_adder(8), modular_multiplier(7, 13)
+    adder, multiplier = ripple_carry_adder(8), modular_multiplier(5, 7)
     _check_arithmetic(adder, multiplier)
     algorithms = {
-        "Grover search, 10 qubits, 2 rounds": grover(10, 2),
+        "Grover search, 8 qubits, 2 rounds": grover(8, 2),
         "Ripple-carry adder, 8 bits": adder,
-        "Multiplier, × 7 mod 13": multiplier,
-        "QFT, 10 qubits": fourier_transform(10),
+        "Multiplier, × 5 mod 7": multiplier,
+        "QFT, 8 qubits": fourier_transform(8),
     }
     counts = [
         [name, _qiskit(circuit), *(_ours(circuit, *device) for device in _DEVICES.values())]

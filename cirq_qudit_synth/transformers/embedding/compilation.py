@@ -29,7 +29,7 @@ from cirq_qudit_synth.transformers.pipeline.cliffords import merge_cliffords
 from cirq_qudit_synth.transformers.pipeline.device import connect, place_each
 from cirq_qudit_synth.transformers.pipeline.job import Job, Stage
 from cirq_qudit_synth.transformers.pipeline.lowering import compile_nested, merge_diagonals, read
-from cirq_qudit_synth.transformers.pipeline.optimization import fit_small_runs
+from cirq_qudit_synth.transformers.pipeline.optimization import fit_large_runs, fit_small_runs
 from cirq_qudit_synth.transformers.pipeline.pulses import make_pulses
 from cirq_qudit_synth.transformers.pipeline.routing import keep_each
 from cirq_qudit_synth.transformers.pipeline.stages import stages
@@ -56,6 +56,10 @@ def qubit_options(
 
 def _qubit_stages(options: Options) -> list[Stage]:
     return [stage for stage in stages(options) if stage not in (compile_nested, make_pulses)]
+
+
+def _compiled_on_qubits(front: Job) -> Job:
+    return front.run(stage for stage in _qubit_stages(front.options) if stage is not read)
 
 
 def _qudit_stages(options: Options) -> list[Stage]:
@@ -90,14 +94,22 @@ class Embedder:
         options = self._on_qubits.for_part() if is_part else self._on_qubits
         top = options.settings.level
         has_pairs = any(len(operation.qubits) > 1 for operation in body)
-        jobs = []
+        jobs: list[Job] = []
+        tries_cnot = True
         for level in reversed(range(top + 1)) if has_pairs and len(body) <= _SHORT else [top]:
             budget = options.settings.max_infidelity * (options.method.fit_levels[level] > 1)
             settings = replace(options.settings, level=level, max_infidelity=budget)
             front = Job(qubits, replace(options, settings=settings), _qubit_stages, body).run(
                 [read]
             )
-            jobs.append(self._cheapest(front, final, is_part))
+            holding = self._holding(front)
+            if holding is not None:
+                jobs.append(self._finished(self._on_qudits(holding, final, is_part)))
+            if holding is None or tries_cnot:
+                job = self._all_in_cnot(front, final, is_part, jobs[-1] if holding else None)
+                jobs += [job] if job else []
+                # What is out of reach at one level is so at those below.
+                tries_cnot = job is not None
         job = min(jobs, key=lambda job: job.gates.count)
         job.options = replace(job.options, settings=self._base.options.settings)
         return job.run([make_pulses] * (self._options.target is not None))
@@ -108,45 +120,50 @@ class Embedder:
         job = self.compiled(qubits, *split_final_measurements(body), is_part=True)
         return job.wiring.operations(job.gates)
 
-    def _cheapest(self, front: Job, final: Sequence[cirq.Operation], is_part: bool) -> Job:
-        """The job on qudits, with gates held whole or with all in CNOT, whichever is cheaper."""
+    def _holding(self, front: Job) -> Job | None:
+        """A finished copy of a job on qubits in which gates are held whole, if any gain by it."""
         holding = front.twin()
         holding.options = front.options
         if front.input_levels:
             holding.run([occupancy.drop_idle_wires])
-        jobs: list[Job] = []
         slots = self._register.slots_of(front.wiring.qudits)
-        is_held = bool(slots) and hold(holding, slots, self._widener, self._unit())
-        for job in [holding, front] if is_held else [front]:
-            try:
-                job.run(stage for stage in _qubit_stages(job.options) if stage is not read)
-            except TooLargeError as error:
-                refusal = error
-                continue
-            # At best every two CNOT make one controlled phase.
-            least = (
-                0 if self._register.is_packed or not jobs else job.gates.count * self._unit() / 2
-            )
-            if jobs and least >= jobs[0].gates.count:
-                continue
-            found = self._on_qudits(job, final, is_part)
-            price = self._widener.price(found.steps)
-            if not jobs or price < jobs[0].gates.count:
-                jobs.append(found.run(self._last_stages(found.options, price)))
-        if not jobs:
-            raise refusal
-        return min(jobs, key=lambda job: job.gates.count)
+        if not hold(holding, slots, self._widener, self._unit()):
+            return None
+        return _compiled_on_qubits(holding)
 
-    def _last_stages(self, options: Options, price: float) -> list[Stage]:
-        if price <= _LONGEST_FITTED or options.settings.level > 2:
-            return _qudit_stages(options)
-        listed = [stage for stage in _qudit_stages(options) if stage not in _ON_COLUMNS]
+    def _all_in_cnot(
+        self, front: Job, final: Sequence[cirq.Operation], is_part: bool, to_beat: Job | None
+    ) -> Job | None:
+        """The job for the qubits' own CNOT, or else `to_beat`; None if those are far dearer."""
+        if to_beat is None:
+            return self._finished(self._on_qudits(_compiled_on_qubits(front), final, is_part))
+        try:
+            _compiled_on_qubits(front)
+        except TooLargeError:
+            return None
+        # At best every two CNOT make one controlled phase, unless some fall inside a qudit.
+        limit = 2 * to_beat.gates.count
+        if not self._register.is_packed and front.gates.count * self._unit() >= limit:
+            return None
+        job = self._on_qudits(front, final, is_part)
+        if (price := self._widener.price(job.steps)) < to_beat.gates.count:
+            return self._finished(job)
+        return to_beat if price < limit else None
+
+    def _finished(self, job: Job) -> Job:
+        """Runs those stages on the qudits that can be expected to pay for their time."""
+        options, is_packed = job.options, self._register.is_packed
+        is_long = options.settings.level < 3 and self._widener.price(job.steps) > _LONGEST_FITTED
+        skipped: list[Stage] = [*_ON_COLUMNS] if is_long else []
         # Qudits that hold several qubits have runs and cancellations that the qubits did not show.
-        if self._register.is_packed:
-            return listed
-        if options.is_on_device:
-            return [connect, place_each, keep_each]
-        return [stage for stage in listed if stage not in (fit_small_runs, merge_diagonals)]
+        if is_long and not is_packed:
+            if options.is_on_device:
+                return job.run([connect, place_each, keep_each])
+            skipped += [merge_diagonals]
+        # Fits on all levels help only where the entangler has no good closed form for a CNOT.
+        if not is_packed and (is_long or self._unit() <= 2):
+            skipped += [fit_small_runs, fit_large_runs]
+        return job.run(stage for stage in _qudit_stages(options) if stage not in skipped)
 
     def _on_qudits(self, front: Job, final: Sequence[cirq.Operation], is_part: bool) -> Job:
         """A job whose steps do on the qudits what the finished `front` does on the qubits."""
@@ -185,6 +202,8 @@ class Embedder:
 
     def _unit(self) -> float:
         """The price of a CNOT between two coupled qudits."""
+        if not self._slots:
+            return 1
         slot = max(self._slots.values(), key=lambda slot: len(slot.levels[0]))
         return self._widener.price_apart(step_block((2, 2)), slot)
 
