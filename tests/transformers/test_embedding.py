@@ -77,6 +77,14 @@ def test_many_controls_on_a_line(gate, entangler, expected):
     assert count(operation, target=on_a_line(6, entangler), optimization_level=1) == expected
 
 
+def test_targets_in_the_middle_of_a_line():
+    options = {"target": on_a_line(5, "cflip"), "optimization_level": 1}
+    line = [cirq.CZ(*pair) for pair in itertools.pairwise(Q[:5])] * 3
+    rotation = cirq.ry(0.3)(Q[2]).controlled_by(*Q[:2], *Q[3:5])
+    assert count([line, rotation], **options) <= 4 + 14
+    assert count([line, cirq.CSWAP(Q[1], Q[0], Q[2])], **options) <= 4 + 11
+
+
 def test_many_controls_find_a_path_through_a_grid():
     operation = cirq.X(Q[0]).controlled_by(*Q[1:7])
     assert count(operation, target=device(nx.grid_2d_graph(3, 3)), optimization_level=1) == 11

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -29,6 +30,8 @@ _LARGEST_RUN, _LARGEST_COLUMNS = 3**8, 2**15
 _LARGEST_DOUBTFUL = 1024
 # The share of all entanglers that an attempt must promise to save, at levels 1, 2 and 3.
 _LEAST_SHARE = {1: 2e-3, 2: 1e-2, 3: 1e-3}
+# A shape of run is given up once it has failed this much more often than it has gained.
+_PROBES = 3
 
 
 class _Task(NamedTuple):
@@ -52,7 +55,7 @@ class ColumnRuns:
 
     def shortened(self, gates: GateList) -> GateList:
         """A list with the same action on the allowed inputs, and no more entanglers."""
-        spans, tried = None, set()
+        spans, tried = None, set[Wires]()
         for width in dict.fromkeys([len(gates.dims), min(3, len(gates.dims)), 2]):
             entries, least = list(gates), _LEAST_SHARE[self.settings.level] * gates.count
             runs = find_runs(entries, lambda w: math.prod(gates.dims_of(w)) <= _LARGEST_RUN, width)  # noqa: B023
@@ -68,15 +71,18 @@ class ColumnRuns:
                 continue
             tried.update(tuple(run.members) for run in runs)
             spans = self.supports(entries) if spans is None else spans
-            replacements = {}
+            replacements: dict[Run, GateList] = {}
+            failures: Counter[Hashable] = Counter()
             for task in self._tasks(entries, runs, spans, gates.dims):
-                if self._gain(task, gates.dims_of(task.wires)) * len(task.runs) > least:
+                dims = gates.dims_of(task.wires)
+                shape = dims, task.ranks, task.runs[0].count
+                if failures[shape] < _PROBES and self._gain(task, dims) * len(task.runs) > least:
                     new = self._prepared(task, gates.dims, self.settings.shared_by(len(runs)))
-                    replacements |= {r: new for r in task.runs if new and new[0].count < r.count}
+                    won = {r: new for r in task.runs if new is not None and new.count < r.count}
+                    failures[shape] += -1 if won else 1
+                    replacements |= won
             if replacements:
-                gates = with_replacements(
-                    gates, entries, {r: g for r, (g,) in replacements.items()}
-                )
+                gates = with_replacements(gates, entries, replacements)
                 spans, tried = None, set()
         return gates
 
@@ -89,8 +95,9 @@ class ColumnRuns:
         for task in self._tasks(entries, runs, self.supports(entries), gates.dims):
             if is_fittable(gates.dims_of(task.wires), task.inputs.shape[1], self.settings):
                 new = self._prepared(task, gates.dims, self.settings)
-                is_shorter = new and new[0].count < gates.count
-                return with_replacements(gates, entries, {runs[0]: new[0]}) if is_shorter else gates
+                if new is None or new.count >= gates.count:
+                    return gates
+                return with_replacements(gates, entries, {runs[0]: new})
         return None
 
     def _state_cost(self, dims: Dims) -> int:
@@ -135,15 +142,15 @@ class ColumnRuns:
         if generic < count or self.settings.level == 2 or task.inputs.size > _LARGEST_DOUBTFUL:
             return count - generic
         # Closed forms may find structure. A fit below the generic count is for level 3 to risk.
-        is_near = columns <= max(dims) or 2 * generic < 3 * count
+        is_near = columns == max(task.ranks) or 2 * generic < 3 * count
         return int(is_near and count >= max(1, _entangled_wires(task, dims)))
 
-    def _prepared(self, task: _Task, wire_dims: Dims, settings: Settings) -> list[GateList]:
+    def _prepared(self, task: _Task, wire_dims: Dims, settings: Settings) -> GateList | None:
         dims = tuple(wire_dims[wire] for wire in task.wires)
         preparer = Preparer(dims, settings, self.coupling.restricted(task.wires))
         with suppress(TooLargeError):
-            return [preparer.columns(task.columns, tuple(range(len(dims))), task.inputs)]
-        return []
+            return preparer.columns(task.columns, tuple(range(len(dims))), task.inputs)
+        return None
 
 
 def _entangled_wires(task: _Task, dims: Dims) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable, Hashable, Sequence
 from functools import cache
 from typing import Any
@@ -12,7 +13,7 @@ import numpy as np
 from cirq_qudit_synth.ir.factors import Phases
 from cirq_qudit_synth.ir.steps import Block, phase_block
 from cirq_qudit_synth.linalg.arrays import Array, wrapped
-from cirq_qudit_synth.passes.levels.slots import Room
+from cirq_qudit_synth.passes.levels.slots import Room, entries_at
 
 _ROUNDING = 1e-13
 
@@ -54,7 +55,7 @@ class Completer:
             return phase_block(dims, Phases((0, 1), tables[index] + local, variables))
 
         # Angles that are special to some entangler make a shape of their own.
-        steps = rest * np.lcm(*dims) / np.pi
+        steps = rest * math.lcm(*dims) / np.pi
         whole = np.round(steps)
         pattern = np.where(np.abs(steps - whole) <= 1e-12 * np.abs(whole), whole + 0.0, 0.5)
         shape = *rooms, pattern.tobytes(), bool(variables)
@@ -78,7 +79,7 @@ def padded(table: Array, rooms: Sequence[Room]) -> Array:
         [room.occupied.index(x) if x in room.occupied else 0 for x in range(room.dimension)]
         for room in rooms
     ]
-    return table[(..., *np.ix_(*places))]
+    return entries_at(table, np.ix_(*places))
 
 
 def _completions(table: Array, rooms: Sequence[Room]) -> list[Array]:

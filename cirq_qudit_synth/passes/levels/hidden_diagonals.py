@@ -98,7 +98,7 @@ def with_diagonal_triples(
         return list(steps)
     found = _forms(_products(distinct), 3).items()
     forms = {distinct[i]: _parts(form) for i, form in found if _has_few_terms(form.angles)}
-    offers = []
+    offers: list[tuple[float, int, list[int], int, list[Step]]] = []
     for (wires, members, pivot), layout in zip(windows, layouts):
         if (parts := forms.get(layout)) is not None:
             new = [Step(tuple(wires[w] for w in part.wires), part.block) for part in parts]
@@ -158,7 +158,10 @@ def _products(layouts: Sequence[tuple[tuple[Wires, Block], ...]]) -> Array:
     numbers: dict[tuple[Wires, Block], int] = {}
     rows = [[numbers.setdefault(use, len(numbers)) for use in layout] for layout in layouts]
     matrices = np.array(
-        [apply_to_wires(block.matrix, identity(8), (2, 2, 2), wires) for wires, block in numbers]
+        [
+            apply_to_wires(np.asarray(block.matrix), identity(8), (2, 2, 2), wires)
+            for wires, block in numbers
+        ]
     )
     products = np.empty((len(rows), 8, 8), dtype=complex)
     for members in group_indices(map(len, rows)).values():
@@ -173,7 +176,7 @@ def _windows(steps: Sequence[Step]) -> Iterator[tuple[Wires, list[int], int]]:
     # For each step and wire, the next step there that is no fixed one-qubit gate.
     following: dict[tuple[int, int], int] = {}
     latest: dict[int, int] = {}
-    pairs = {}
+    pairs: dict[int, Wires] = {}
     for index, (wires, block, _) in enumerate(steps):
         for wire in wires:
             on_wire.setdefault(wire, []).append(index)

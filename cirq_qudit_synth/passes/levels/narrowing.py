@@ -249,4 +249,6 @@ def _steps_of(block: Block, wires: Wires) -> list[Step]:
     if lowered.gates.count:
         return [Step(wires, block)]
     steps = [Step((), phase_block((), Phases((), np.array(lowered.gates.phase))))]
-    return steps + [Step((wires[w],), local_block(gate)) for (w,), gate in lowered.gates]
+    return steps + [
+        Step((wires[w],), local_block(np.asarray(gate))) for (w,), gate in lowered.gates
+    ]

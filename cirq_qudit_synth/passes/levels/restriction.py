@@ -22,7 +22,7 @@ from cirq_qudit_synth.ir.factors import (
     inverse_factors,
 )
 from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires
-from cirq_qudit_synth.passes.levels.slots import Levels
+from cirq_qudit_synth.passes.levels.slots import Levels, entries_at
 
 # The levels of each wire.
 Box = tuple[Levels, ...]
@@ -73,7 +73,7 @@ def restricted(
                 else:
                     yield Sparse(left(wires), part.tocsc())
             case Phases(wires, angles, variables):
-                part = np.asarray(angles)[(..., *np.ix_(*(box[wire] for wire in wires)))]
+                part = entries_at(angles, np.ix_(*(box[wire] for wire in wires)))
                 shape = [len(box[wire]) for wire in wires if wire in places]
                 part = part.reshape([-1] * bool(variables) + shape)
                 if variables and not shape and is_free and places and part.any():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -67,12 +67,18 @@ class Term(NamedTuple):
         return (*(wire for wire, _ in self.condition), *self.phases.wires)
 
 
+def entries_at(angles: Array, indices: Sequence[Array]) -> Array:
+    """Indexes the last axes of some angles, and leaves that of any variables."""
+    index: Any = (..., *indices)
+    return np.asarray(angles)[index]
+
+
 def placed_term(term: Term, slots: Sequence[Slot]) -> Term:
     """A term on small wires as one on real wires, in which no control has phases too."""
     body = [slots[wire] for wire in term.phases.wires]
     rooms = {slot.wire: slot.room for slot in body}
     axes = dict(zip(rooms, np.ix_(*(range(len(room.occupied)) for room in rooms.values()))))
-    angles = np.asarray(term.phases.angles)[(..., *(s.values()[axes[s.wire]] for s in body))]
+    angles = entries_at(term.phases.angles, [s.values()[axes[s.wire]] for s in body])
     controls: dict[int, set[int]] = {}
     for wire, values in term.condition:
         slot = slots[wire]

@@ -12,6 +12,7 @@ import networkx as nx
 import numpy as np
 
 from cirq_qudit_synth.ir.conditions import Condition
+from cirq_qudit_synth.ir.factors import Phases
 from cirq_qudit_synth.ir.steps import Block, Step
 from cirq_qudit_synth.linalg.arrays import Array, wrapped
 from cirq_qudit_synth.passes.levels.pieces import Pieces
@@ -82,6 +83,17 @@ class TermBuilder:
             yield [step for part in parts for step in self._single_phase(part, rooms)]
         if not body and parts is not None:
             return
+        if len(body) == 1 and parts is not None and self._graph is not None:
+            # A target among its controls must pass their flags on, for each of its levels in turn.
+            angles, variables = term.phases.angles, term.phases.variables
+            each = [
+                Term(
+                    tuple(sorted([*term.condition, (body[0], (x,))])), Phases((), angle, variables)
+                )
+                for x, angle in zip(rooms[body[0]].occupied, np.moveaxis(angles, -1, 0))
+                if angle.any()
+            ]
+            yield [step for part in each for step in self._single_phase(part, rooms)]
         moves, flags, grown = self._gathered(
             term.condition, rooms, beside=body[0] if body else None
         )
@@ -186,7 +198,7 @@ class TermBuilder:
         reflection: Callable[[Room, Levels], Block],
     ) -> list[Step]:
         """A controlled reflection, in four gates for each wire between if all hold two levels."""
-        path = () if self._graph is None else self._paths(control).get(target, ())
+        path = [] if self._graph is None else self._paths(control).get(target, [])
         between = [
             self._relays.get(wire) and rooms.get(wire, self._relays[wire]) for wire in path[1:-1]
         ]

@@ -124,7 +124,7 @@ def _is_one_gate(leaves: Sequence[Leaf]) -> bool:
     if len(wide) != 1 or not isinstance(term := wide[0], Term):
         return not wide
     angles = np.asarray(term.phases.angles)
-    return len(term.phases.wires) < 2 or np.count_nonzero(np.abs(wrapped(angles)) > 1e-13) <= 2
+    return len(term.phases.wires) < 2 or int((np.abs(wrapped(angles)) > 1e-13).sum()) <= 2
 
 
 def _inverse(leaves: Sequence[Leaf]) -> Iterator[Leaf]:

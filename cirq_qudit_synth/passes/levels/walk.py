@@ -20,7 +20,7 @@ from cirq_qudit_synth.ir.gate_list import Entangler, Kept
 from cirq_qudit_synth.ir.renumbering import on_wires
 from cirq_qudit_synth.ir.simulation import apply_factors
 from cirq_qudit_synth.ir.steps import Block, Step
-from cirq_qudit_synth.linalg.arrays import Array, Wires, fixed_probe
+from cirq_qudit_synth.linalg.arrays import Array, fixed_probe
 from cirq_qudit_synth.passes.levels.restriction import Box, image
 from cirq_qudit_synth.passes.levels.tracker import LevelsAfter, Tracker
 
@@ -57,7 +57,7 @@ class Walk:
         self._fresh = itertools.count(1)
         self._changes: dict[int, _Change] = {}
 
-    def box(self, wires: Wires) -> Box:
+    def box(self, wires: Sequence[int]) -> Box:
         """The levels that some wires can hold."""
         return tuple([tuple(self.tracker.levels(wire)) for wire in wires])
 
@@ -96,6 +96,7 @@ class Walk:
                 tracker.entangle(wires, Entangler(block.matrix))
             return
         box = self.box(wires)
+        after: Sequence[Sequence[int] | None]
         if block.is_kept:
             after = [self._after(block, levels) for levels in box]
         elif tracker.spans.keys().isdisjoint(wires):

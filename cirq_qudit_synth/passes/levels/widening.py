@@ -14,7 +14,7 @@ from cirq_qudit_synth.ir.factors import Dense, Lowered, Phases, when
 from cirq_qudit_synth.ir.gate_list import Entangler, GateList, Kept, VariablePhases, tags_of
 from cirq_qudit_synth.ir.renumbering import on_wires
 from cirq_qudit_synth.ir.steps import Block, Step, local_block, phase_block
-from cirq_qudit_synth.linalg.arrays import Dims, Wires, group_indices
+from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, group_indices
 from cirq_qudit_synth.linalg.elementary import increment
 from cirq_qudit_synth.passes.levels.hidden_diagonals import with_diagonal_pairs
 from cirq_qudit_synth.passes.levels.pieces import Pieces
@@ -157,7 +157,7 @@ class Widener:
 
         entries, phase = with_diagonal_pairs(gates, as_phase) if merges else (list(gates), 0.0)
         local = [i for i, (_, action) in enumerate(entries) if isinstance(action, np.ndarray)]
-        matrices = {}
+        matrices: dict[int, Array] = {}
         for wire, members in group_indices([entries[i][0][0] for i in local]).items():
             stack = slots[wire].padded(np.array([entries[local[m]][1] for m in members]))
             matrices.update(zip([local[member] for member in members], stack))
@@ -175,7 +175,7 @@ class Widener:
             else:
                 assert isinstance(action, Kept) and kept is not None
                 new = kept(wires, action)
-            tags = tags_of(action)
+            tags = () if isinstance(action, Block) else tags_of(action)
             steps += [step._replace(tags=tags) for step in new] if tags else new
         return steps
 

@@ -46,10 +46,15 @@ def hold(front: Job, slots: Sequence[Slot], widener: Widener, unit: float) -> bo
 
     def saving(step: Step, replaced: Sequence[Step]) -> float:
         try:
-            count = sum(front.forms.gates(s.block).count for s in replaced if len(s.wires) > 1)
+            lists = [(front.forms.gates(s.block), s.wires) for s in replaced if len(s.wires) > 1]
         except TooLargeError:
             return 1
-        return count * unit - price(step)
+        saved = sum(gates.count for gates, _ in lists) * unit - price(step)
+        if saved > 0 or options.target is None or options.target._couplings is None:
+            return saved
+        # The CNOT have their distances to bridge too.
+        parts = (widener.listed(gates, [slots[w] for w in wires]) for gates, wires in lists)
+        return sum(map(widener.price, parts)) - price(step)
 
     def may_gain(block: Block) -> bool:
         if block.matrix is None or len(block.dims) < 2:

@@ -35,7 +35,7 @@ def placed_qubits(
         for operation in operations
         if len(operation.qubits) > 1 and not passes_through(operation)
     )
-    groups = [(index,) for index in range(len(qubits))]
+    groups: list[tuple[int, ...]] = [(index,) for index in range(len(qubits))]
     qudits = [qubit.with_dimension(dimension) for qubit in qubits]
     if qubits_per_qudit > 1:
         alone = {number[qubit] for qubit in _disturbing(operations, final)}
