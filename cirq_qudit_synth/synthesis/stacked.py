@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -61,6 +62,19 @@ def stacked_lists(
     return found
 
 
+def controlled_phase_list(angles: Array) -> GateList | None:
+    """A plain phase on one state of two wires, from a plan that outlives the call; or else None."""
+    states = np.flatnonzero(angles)
+    if angles.ndim != 2 or len(states) != 1:
+        return None
+    angle = angles.item(states[0])
+    if abs(math.remainder(angle * math.lcm(*angles.shape), math.tau)) < _SPECIAL:
+        return None
+    gates = GateList(angles.shape)
+    _add_filled(gates, _phase_plan(angles.shape, int(states[0])), lambda table: angle * table[0])
+    return gates
+
+
 def _alike(kinds: Sequence[Hashable], shapes: Sequence[Hashable | None]) -> Iterator[list[int]]:
     for (_, shape), members in group_indices(zip(kinds, shapes)).items():
         if shape is not None and len(members) >= FEWEST_ALIKE:
@@ -107,12 +121,22 @@ def _stacked_diagonals(tables: Array, bases: Array, settings: Settings) -> GateL
     phases = Phases(tuple(range(len(dims))), tables, tuple(range(len(tables))))
     symbolic = factor_list([phases], dims, settings)
     gates = GateList(dims)
-    gates.phase = symbolic.phase
     gates.local(len(dims) - 1, dagger(bases))
-    for wires, action in symbolic:
-        if isinstance(action, VariablePhases):
-            gates.phases(wires[0], action.angles)
-        else:
-            gates.append(wires, action)
+    _add_filled(gates, symbolic, lambda coefficients: coefficients)
     gates.local(len(dims) - 1, bases)
     return gates
+
+
+@lru_cache(maxsize=1024)
+def _phase_plan(dims: Dims, state: int) -> GateList:
+    pattern = (np.arange(math.prod(dims)) == state).reshape(1, *dims)
+    return factor_list([Phases((0, 1), 1.0 * pattern, (0,))], dims, Settings())
+
+
+def _add_filled(gates: GateList, symbolic: GateList, angles_of: Callable[[Array], Array]) -> None:
+    gates.phase += symbolic.phase
+    for wires, action in symbolic:
+        if isinstance(action, VariablePhases):
+            gates.phases(wires[0], angles_of(action.angles))
+        else:
+            gates.append(wires, action)

@@ -22,7 +22,7 @@ from scipy.linalg import expm
 import cirq_qudit_synth as cqs
 from cirq_qudit_synth import EvolutionGate, Hamiltonian, trotter_circuit
 from cirq_qudit_synth import operators as op
-from cirq_qudit_synth.passes import resynthesis
+from cirq_qudit_synth.passes import shorter
 
 T = sympy.Symbol("t")
 SX = (np.eye(3, k=1) + np.eye(3, k=-1)) / np.sqrt(2)
@@ -317,13 +317,13 @@ def test_a_symbolic_time_compiles_once(target):
 
 
 def test_a_repeated_bond_is_fitted_once(monkeypatch):
-    fitted, fit = [], resynthesis.fitted_lists
+    fitted, fit = [], shorter.fitted_lists
 
     def counting(targets, *arguments):
         fitted.append(len(targets))
         return fit(targets, *arguments)
 
-    monkeypatch.setattr(resynthesis, "fitted_lists", counting)
+    monkeypatch.setattr(shorter, "fitted_lists", counting)
     circuit = trotter_circuit(chain(6, 0.3), 1.0, steps=6)
     compiled = cqs.transpile(circuit)
     assert sum(fitted) <= 2

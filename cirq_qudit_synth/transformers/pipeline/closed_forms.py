@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from functools import lru_cache
@@ -21,7 +22,7 @@ from cirq_qudit_synth.passes.entanglers.conversion import Converter
 from cirq_qudit_synth.synthesis.lowering import add_factors, factor_list, unitary_lists
 from cirq_qudit_synth.synthesis.rounded import rounded_list
 from cirq_qudit_synth.synthesis.settings import DEFAULT_ATOL, Settings
-from cirq_qudit_synth.synthesis.stacked import FEWEST_ALIKE, stacked_lists
+from cirq_qudit_synth.synthesis.stacked import FEWEST_ALIKE, controlled_phase_list, stacked_lists
 from cirq_qudit_synth.transformers.methods import SynthesisRequest
 from cirq_qudit_synth.transformers.options import Options
 from cirq_qudit_synth.transformers.pipeline.requests import check_job_size, solved
@@ -96,10 +97,11 @@ class ClosedForms:
 
     def _prepare_stack(self, blocks: list[Block], dims: Dims) -> None:
         alike = [block for block in blocks if self.settings.level or block.task is None]
-        if len(alike) >= FEWEST_ALIKE:
+        kinds = [_kind(block) for block in alike]
+        if max(Counter(kinds).values(), default=0) >= FEWEST_ALIKE:
             found = stacked_lists(
                 np.array([block.matrix for block in alike]),
-                [_kind(block) for block in alike],
+                kinds,
                 dims,
                 self._named,
                 lambda index: self.gates(alike[index]),
@@ -116,6 +118,8 @@ class ClosedForms:
 
     def _from_factors(self, block: Block, borrowable: Dims) -> GateList:
         is_plain = not (self._spare or borrowable or self.converter) and block.matrix is not None
+        if is_plain and block.angles is not None and (short := controlled_phase_list(block.angles)):
+            return short
         if is_plain and (gate := _gate_by_value(block)) is not None:
             return _small_list(*gate, self._named.tolerance, self._named.max_operations)
         dims = block.dims + self._spare + borrowable

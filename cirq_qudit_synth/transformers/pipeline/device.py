@@ -116,7 +116,8 @@ def place_each(job: Job) -> None:
 
     job.rival = lowered(job, add, keeps_cinc=False)
     is_huge = not all(device.converter.affords(pair) for _, pair in uses if pair is not None)
-    if len(job.steps) == 1 or not job.options.settings.level or is_huge:
+    is_apart = len(job.steps) == 1 or (None not in (p for _, p in uses) and _is_forest(job.steps))
+    if is_apart or not job.options.settings.level or is_huge:
         # Nothing can cancel across steps, so there is no second list.
         job.steps, job.gates, job.rival = [], job.rival, None
 
@@ -131,6 +132,17 @@ def place_all(job: Job) -> None:
         else:
             job.gates = device.best(lists, job.rival.count)
         job.rival = None
+
+
+def _is_forest(steps: Iterable[Step]) -> bool:
+    """Whether the entangling steps are on pairs and close no loop, so that none can merge."""
+    joined = nx.utils.UnionFind()
+    for wires, block, _ in steps:
+        if len(wires) > 1 and not block.is_kept:
+            if len(wires) > 2 or joined[wires[0]] == joined[wires[1]]:
+                return False
+            joined.union(*wires)
+    return True
 
 
 def _graph(
