@@ -31,7 +31,7 @@ def closed_forms() -> str:
             for name, r in zip(others, theirs)
         ]
     return "## Closed forms beside other tools\n\n" + table(
-        ["Input", "Tool", *_COLUMNS, "Our time ÷ theirs"], rows
+        ["Input", "Tool", *_COLUMNS, "We are"], rows
     )
 
 
@@ -81,7 +81,9 @@ def fits() -> str:
             "## Numerical fits beside BQSKit",
             "BQSKit runs its default `compile` with CINC as its gate, on a runtime with one "
             "worker. The first row is the median of 7 single runs. Our fits use one thread.",
-            table(["Tool", "Input", *_COLUMNS, "÷ first row", "÷ second row"], rows),
+            table(
+                ["Tool", "Input", *_COLUMNS, "Against the first row", "Against the second"], rows
+            ),
             "## Structured workloads",
             "CINC from `transpile` on the circuits of `benchmarks/workloads.py`; error and time "
             "at level 2. BQSKit is given the matrix of each two-qutrit circuit.",

@@ -83,9 +83,9 @@ def duration(seconds: float) -> str:
 
 
 def ratio(ours: float, theirs: float) -> str:
-    if theirs <= 2 * ours:
-        return f"{ours / theirs:.2f}"
-    return f"1/{theirs / ours:,.{1 if theirs < 20 * ours else 0}f}"
+    """How our time compares, in words."""
+    factor, word = (theirs / ours, "faster") if ours < theirs else (ours / theirs, "slower")
+    return f"{factor:,.{1 if factor < 20 else 0}f} times {word}"
 
 
 def label(dims: Sequence[int]) -> str:

@@ -92,7 +92,7 @@ def _against_mqt() -> str:
         "## Pulses beside MQT Qudits\n\n"
         "One qudit on a line graph, with virtual Z. MQT's passes run the garbage collector after "
         "every gate, which is most of `PhyLocQRPass`'s time, so its decomposition is also timed "
-        "alone.\n\n" + table(["d", "Tool", "Pulses", "Error", "Time", "Our time / theirs"], rows)
+        "alone.\n\n" + table(["d", "Tool", "Pulses", "Error", "Time", "We are"], rows)
     )
 
 
@@ -118,7 +118,7 @@ def _many_gates() -> str:
         error = _checked(result, target, circuit)
         cells = Result(len(cqs.pulse_table(result)), error, seconds).cells()
         kind = "yes" if virtual_z else "no"
-        rows.append([name, level, kind, *cells, duration(building), ratio(seconds, building)])
+        rows.append([name, level, kind, *cells, duration(building), f"{seconds / building:.2f}"])
     header = ["Gates", "Level", "Virtual Z", "Pulses", "Error", "Time", "`cirq.Circuit`", "Ratio"]
     return (
         f"## {_MANY:,} one-qutrit gates as pulses\n\n"

@@ -17,6 +17,8 @@ _SECTIONS = [
     "cliffords",
     "states",
     "approximation",
+    "qubit_algorithms",
+    "native_gates",
     "routing",
     "pulses",
     "circuits",
@@ -29,8 +31,9 @@ _PACKAGES = ["cirq-core", "numpy", "scipy", "qiskit", "mqt.qudits", "bqskit"]
 _INTRODUCTION = """\
 # Benchmarks
 
-`pip install ".[benchmarks]" && python benchmarks/run.py` writes this page, in one run of about
-twenty minutes on Linux. Compare the ratios, not the times. The papers' counts are in
+`pip install ".[benchmarks]" && python benchmarks/run.py` writes this page, in about half an hour
+on Linux. `python benchmarks/run.py circuits` refreshes one part, and `--help` lists the parts. Each
+ratio is measured within one run, so compare the ratios and not the times. The papers' counts are in
 [paper-tables.md](paper-tables.md).
 
 Inputs are seeded and Haar-random unless named. Times are wall times of the synthesis call, with the

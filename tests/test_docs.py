@@ -60,8 +60,8 @@ def test_the_api_reference_is_current():
     assert text_of(ROOT / "docs" / "api.md") == generated, "run python docs/generate_api.py"
 
 
-def test_five_notebooks_are_stored_with_small_outputs():
-    assert len(NOTEBOOKS) == 5
+def test_notebooks_are_stored_with_small_outputs():
+    assert len(NOTEBOOKS) == 7
     for path in NOTEBOOKS:
         assert path.stat().st_size < 250_000
         assert any(cell.get("outputs") for cell in nbformat.read(path, as_version=4).cells)
