@@ -90,7 +90,7 @@ class _Reading:
         self._ignored = {
             step.block
             for step in job.steps
-            if step.tags and job.options.ignores(job.operation(step))
+            if step.tags and step.block.is_kept and job.options.ignores(job.operation(step))
         }
 
     def gates(self, block: Block) -> GateList:
