@@ -21,8 +21,8 @@ _ROUNDING = 1e-13
 class Completer:
     """Finds the completion of least `price`, once for each shape of table."""
 
-    def __init__(self, price: Callable[[Block], float]) -> None:
-        self._price = price
+    def __init__(self, price: Callable[[Block], float], counts_cinc: bool) -> None:
+        self._price, self._counts_cinc = price, counts_cinc
         self._prices: dict[Block, float] = {}
         self._winners: dict[Hashable, tuple[float, int]] = {}
         self._blocks: dict[Hashable, Block] = {}
@@ -63,11 +63,13 @@ class Completer:
             price, index = self._winners[shape]
             self._prices[block := completed(index)] = price
             return block
+        # One CINC makes only roots of unity.
+        least = 2 if self._counts_cinc and (pattern % 2).any() else 1
         tried: list[tuple[float, int, Block]] = []
         for index in range(len(tables)):
             block = completed(index)
             tried.append((self.price(block), index, block))
-            if tried[-1][0] <= 1:
+            if tried[-1][0] <= least:
                 break
         self._winners[shape] = min(tried)[:2]
         return min(tried)[2]

@@ -18,8 +18,8 @@ from cirq_qudit_synth.passes.levels.slots import Levels, Room, Term
 class Pieces:
     """Two-qudit blocks that are right on occupied levels, each made and priced once."""
 
-    def __init__(self, prices: Callable[[list[Block]], list[float]]) -> None:
-        self.completer = Completer(lambda block: prices([block])[0])
+    def __init__(self, prices: Callable[[list[Block]], list[float]], counts_cinc: bool) -> None:
+        self.completer = Completer(lambda block: prices([block])[0], counts_cinc)
         self.price = self.completer.price
         self._blocks: dict[Hashable, Block] = {}
         self._inverses: dict[Block, Block] = {}

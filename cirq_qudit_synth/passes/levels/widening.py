@@ -44,7 +44,7 @@ class Widener:
         graph: nx.Graph | None = None,
         relays: Rooms | None = None,
     ) -> None:
-        self._pieces = Pieces(prices)
+        self._pieces = Pieces(prices, settings.counts_cinc)
         self._settings = replace(settings, level=1, price=Settings.price)
         self._anywhere = TermBuilder(self._pieces)
         self._in_chains = TermBuilder(self._pieces, in_chains=True)

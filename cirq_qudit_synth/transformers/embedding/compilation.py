@@ -76,7 +76,7 @@ class Embedder:
         graph = occupancy.coupled_wires(self._base)
         self._widener = Widener(
             partial(occupancy.prices, self._base),
-            options.settings,
+            self._base.forms.settings,
             graph and graph.subgraph(range(len(self._qudits))).copy(),
             {slot.wire: slot.room for slot in self._slots.values()},
         )
