@@ -13,6 +13,7 @@ from scipy.linalg import block_diag, expm
 import cirq_qudit_synth as cqs
 
 T, VALUE = sympy.Symbol("t"), 0.37
+ENTANGLERS = ["cinc", "cz", "csum", "cflip", "cphase", "ms", "ls", ["cz", "cphase"]]
 SHAPES = [(3, 3, 3), (2, 2, 2, 2), (3, 2, 3), (2, 3, 4), (3, 3, 2, 2)]
 
 
@@ -43,7 +44,10 @@ def two_qudit_gates(rng, c, d):
     angle, seed, table = rng.uniform(-3, 3), int(rng.integers(99)), rng.permutation(c * d)
     on_top = np.arange(c * d) == c * d - 1
     products = np.outer(range(c), range(d)).ravel()
+    hopping = np.kron(np.eye(c, k=1), np.eye(d, k=-1))
+    hopping = hopping + hopping.T
     gates = [
+        (cqs.EvolutionGate(hopping, angle, (c, d)), expm(-1j * angle * hopping)),
         (cqs.CIncGate(c, d), controlled(shift(d), (c,), (c - 1,))),
         (cqs.CIncGate(c, d, shift=-1), controlled(shift(d, -1), (c,), (c - 1,))),
         (cqs.CSumGate(c, target_dimension=d), block_diag(*(shift(d, k) for k in range(c)))),
@@ -55,7 +59,15 @@ def two_qudit_gates(rng, c, d):
     ]
     if c * d <= 9:
         gates.append((cqs.UnitaryGate(haar(c * d, seed), (c, d)), haar(c * d, seed)))
-    return gates + [(cqs.SwapGate(d), swap(d))] * (c == d)
+    if c == d:
+        flip = np.pad(shift(2), (0, d - 2))
+        spin, equal = np.kron(flip, np.eye(d)) + np.kron(np.eye(d), flip), np.eye(d).ravel()
+        gates += [
+            (cqs.SwapGate(d), swap(d)),
+            (cqs.MSGate(d, angle), expm(-0.25j * angle * spin @ spin)),
+            (cqs.LightShiftGate(d, T), np.diag(np.exp(-1j * VALUE * equal))),
+        ]
+    return gates
 
 
 def random_circuit(rng, qudits, is_unitary):
@@ -144,10 +156,11 @@ def random_states(rng, levels, dims):
 
 
 def random_target(rng, qudits, is_coupled):
-    entangler = ["cinc", "cz", "csum", "cflip", "cphase"][rng.integers(5)]
+    entangler = ENTANGLERS[rng.integers(len(ENTANGLERS))]
     levels, virtual_z = [(None, False), ("line", True), ("star", False)][rng.integers(3)]
     pairs = list(itertools.pairwise(qudits)) if is_coupled else None
-    return cqs.Target(entangler, levels, virtual_z, pairs)
+    is_directed = is_coupled and rng.random() < 0.3
+    return cqs.Target(entangler, levels, virtual_z, pairs, directed=is_directed)
 
 
 def random_case(seed):
