@@ -193,7 +193,7 @@ def test_transpile(seed):
     assert counts == sorted(counts, reverse=True)
 
 
-@pytest.mark.parametrize("seed", range(100, 130))
+@pytest.mark.parametrize("seed", [45, *range(100, 130)])
 def test_route(seed):
     rng, qudits, circuit, options, states, expected = random_case(seed)
     sites = [cirq.NamedQid(f"site {rng.random():.3f}", q.dimension) for q in qudits]

@@ -55,7 +55,7 @@ class Converter:
         self._windows: dict[Hashable, tuple[int, GateList]] = {}
         self._mirrored = cache(partial(on_wires, wires=(1, 0)))
         self._costs: dict[GateList, int] = {}
-        self._lists: dict[tuple[GateList, Pair | None], GateList] = {}
+        self._lists: dict[tuple[GateList, tuple[Pair, Pair] | None], GateList] = {}
 
     def affords(self, pair: Pair) -> bool:
         """Whether `check` lets CINC be converted on a pair."""
@@ -84,7 +84,11 @@ class Converter:
 
     def converted(self, lists: Sequence[tuple[GateList, Pairs]]) -> list[GateList]:
         """The lists in the entanglers. One on more than two wires must be on the usual pairs."""
-        keys = [(gates, pairs((0, 1)) if len(gates.dims) == 2 else None) for gates, pairs in lists]
+        # A directed coupling agrees with the usual pair one way round, but not the other.
+        keys = [
+            (gates, (pairs((0, 1)), pairs((1, 0))) if len(gates.dims) == 2 else None)
+            for gates, pairs in lists
+        ]
         new = {key: pairs for key, (_, pairs) in zip(keys, lists) if key not in self._lists}
         work = [(list(gates), pairs) for (gates, _), pairs in new.items()]
         for key, (entries, _), parts in zip(new, work, self.replacements(work)):
