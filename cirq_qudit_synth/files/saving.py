@@ -77,6 +77,8 @@ def _encoded(
             data = _circuit_bytes(value, suffix)
     elif isinstance(value, pd.DataFrame) and not set(COLUMNS).isdisjoint(value.columns):
         data = _schedule_bytes(value, check_destination(file, SCHEDULE_SUFFIXES))
+    elif hasattr(value, "_json_dict_"):
+        raise TypeError(f"save does not write a {type(value).__name__}; use cirq.to_json")
     else:
         data = _array_bytes(value, dimensions, check_destination(file, ARRAY_SUFFIXES))
     return data, companions

@@ -181,3 +181,9 @@ def test_a_gateset_can_be_pickled_and_stored():
     ):
         assert copy == gateset and hash(copy) == hash(gateset)
         assert cirq.optimize_for_target_gateset(circuit, gateset=copy) == compiled
+
+
+def test_saving_what_only_cirq_json_holds_says_so(tmp_path):
+    with pytest.raises(TypeError, match=r"does not write a Hamiltonian; use cirq\.to_json"):
+        cqs.save(cqs.Hamiltonian([(np.eye(3), [a])]), tmp_path / "terms.json")
+    assert not list(tmp_path.iterdir())

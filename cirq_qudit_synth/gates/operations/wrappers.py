@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterator
+from contextlib import contextmanager
 
 import cirq
 
@@ -30,17 +32,34 @@ def with_body(operation: cirq.CircuitOperation, body: cirq.Circuit) -> cirq.Circ
     )
 
 
+@contextmanager
+def nesting_checked() -> Iterator[None]:
+    """Names the cause when subcircuits are too deep for Cirq's recursive methods."""
+    try:
+        yield
+    except RecursionError:
+        raise ValueError(
+            "Subcircuits or decompositions are nested more deeply than Python's recursion limit "
+            f"of {sys.getrecursionlimit():,} calls allows."
+        ) from None
+
+
 def unrolled(circuit: cirq.AbstractCircuit) -> Iterator[cirq.Operation]:
     """The operations without their classical controls. A loop's body counts once."""
+    with nesting_checked():
+        yield from _unrolled(circuit)
+
+
+def _unrolled(circuit: cirq.AbstractCircuit) -> Iterator[cirq.Operation]:
     for operation in circuit.all_operations():
         operation = operation.without_classical_controls().untagged
         if not isinstance(operation, cirq.CircuitOperation):
             yield operation
         elif is_loop(operation):
             body = operation.replace(repetitions=1, repeat_until=None, repetition_ids=None)
-            yield from unrolled(body.mapped_circuit())
+            yield from _unrolled(body.mapped_circuit())
         else:
-            yield from unrolled(operation.mapped_circuit())
+            yield from _unrolled(operation.mapped_circuit())
 
 
 def _is_inverted(operation: cirq.CircuitOperation) -> bool:

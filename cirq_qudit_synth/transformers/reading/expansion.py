@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import sys
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -22,7 +21,7 @@ from cirq_qudit_synth.gates.operations.classification import (
     split_controls,
 )
 from cirq_qudit_synth.gates.operations.symbols import as_diagonal
-from cirq_qudit_synth.gates.operations.wrappers import with_classical_controls
+from cirq_qudit_synth.gates.operations.wrappers import nesting_checked, with_classical_controls
 from cirq_qudit_synth.synthesis.lowering import factor_list
 from cirq_qudit_synth.transformers.options import Options
 from cirq_qudit_synth.transformers.reading.arithmetic import as_permutation, is_plain_arithmetic
@@ -60,13 +59,8 @@ def expanded(operations: Iterable[cirq.Operation], options: Options) -> Iterator
         if type(gate) in CLOSED_TYPES or isinstance(gate, QuditGate):
             yield operation
         else:
-            try:
+            with nesting_checked():
                 yield from visit(operation)
-            except RecursionError:
-                raise ValueError(
-                    "Subcircuits or decompositions are nested more deeply than Python's "
-                    f"recursion limit of {sys.getrecursionlimit():,} calls allows."
-                ) from None
 
 
 def _parts(
