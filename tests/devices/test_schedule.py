@@ -2,6 +2,7 @@
 
 import csv
 import json
+from pathlib import Path
 
 import cirq
 import numpy as np
@@ -86,6 +87,16 @@ def test_the_saved_file_alone_gives_the_unitary(tmp_path, target, qudits):
     ]:
         (tmp_path / name).write_text(write(table))
         np.testing.assert_allclose(rebuilt(read(tmp_path / name)), matrix, atol=1e-9)
+
+
+def test_stored_schedules_follow_the_same_conventions():
+    data = Path(__file__).parents[1] / "data"
+    csum = scipy.linalg.block_diag(*(np.roll(np.eye(3), k, axis=0) for k in range(3)))
+    for read, name in [
+        (read_json, "stored_schedule_v1.json"),
+        (read_csv, "stored_schedule_v1.csv"),
+    ]:
+        np.testing.assert_allclose(rebuilt(read(data / name)), csum, atol=1e-9)
 
 
 def test_operations_start_as_soon_as_they_can():
