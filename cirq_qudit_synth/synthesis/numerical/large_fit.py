@@ -34,8 +34,10 @@ _MAX_CORRECTIONS, _FEW_CORRECTIONS, _REMEMBERED = 16, 8, 6
 _SETTLED, _STALLED = 0.2, 0.85
 _MAX_FAILURES = 5
 # Shares of the error that may be left after a step.
-_CLOSING_IN, _GOOD_GAIN, _STANDSTILL = 0.125, 0.6, 0.995
-_ESCAPES, _NEAR_MISS, _FLAT = 3, 0.03, 1e-4
+_CLOSING_IN, _GOOD_GAIN = 0.125, 0.6
+# The same after two steps. Near zero, a leap along the valley beats creeping into its fold.
+_STANDSTILL, _CREEPING = 0.995, 0.75
+_ESCAPES, _NEAR_MISS, _FLAT = 8, 0.03, 1e-4
 
 
 def is_large(ansatz: Ansatz) -> bool:
@@ -61,27 +63,33 @@ def large_fit(
     for done, state in zip(range(max(iterations, _LEAST_DESCENT)), descend(ansatz, targets, start)):
         if done % _LEAST_DESCENT == 0:
             report(float(state[0][0]))
-    best = state = _converge(ansatz, targets, state[2:], patience, report)
+    best = state = _converge(ansatz, targets, state[2:], patience, report, aim)
     rng = np.random.default_rng(0)
     for _ in range(_ESCAPES):
         if not aim < state[0][0] < _NEAR_MISS:
             break
-        state = _converge(ansatz, targets, _escaped(ansatz, state, rng), patience, report)
+        state = _converge(ansatz, targets, _escaped(ansatz, state, rng), patience, report, aim)
         best = min(best, state, key=lambda state: state[0][0])
     return best[2:], best[0]
 
 
 def _converge(
-    ansatz: Ansatz, targets: Array, start: Point, patience: int, report: Callable[[float], None]
+    ansatz: Ansatz,
+    targets: Array,
+    start: Point,
+    patience: int,
+    report: Callable[[float], None],
+    aim: float,
 ) -> list[Array]:
     """The state at which the error is rounding, or has stopped falling."""
     state = state_at(ansatz, start, targets)
     errors, weight = [float(state[0][0])], _FIRST_WEIGHT_PER_ENTANGLER * ansatz.count
     is_double = False
     while errors[-1] >= CONVERGED * ansatz.size and len(errors) <= _MAX_STEPS:
+        standstill = _CREEPING if aim < errors[-1] < _NEAR_MISS else _STANDSTILL
         if any(
             len(errors) > lag and not errors[-1] <= gain * errors[-1 - lag]
-            for lag, gain in ((2, _STANDSTILL), (patience // 3 + 1, LEAST_GAIN))
+            for lag, gain in ((2, standstill), (patience // 3 + 1, LEAST_GAIN))
         ):
             break
         shift = _SHIFT_PER_DAMPING * max(weight * errors[-1], LEAST_DAMPING)
@@ -98,7 +106,7 @@ def _converge(
 def _escaped(ansatz: Ansatz, state: list[Array], rng: np.random.Generator) -> Point:
     """A point far off in the flattest directions, from which the floor is soon regained.
 
-    With no parameter to spare, half of all fits end where the valley folds, just short of zero.
+    With no parameter to spare, most fits end where the valley folds, just short of zero.
     """
     linear = _Linearization(ansatz, state[1], _FLAT, False)
     step = linear.correction(rng.normal(size=ansatz.jacobian_shape[1]), 0.0)[1]
