@@ -49,4 +49,5 @@ def apply_factors(factors: Sequence[Factor], tensor: Array) -> None:
 
 
 def _in_front(tensor: Array, wires: Wires) -> Array:
-    return np.moveaxis(tensor, wires, range(len(wires)))
+    # `np.moveaxis` takes longer than applying a small gate.
+    return tensor.transpose(*wires, *[axis for axis in range(tensor.ndim) if axis not in wires])

@@ -35,6 +35,8 @@ _LARGEST_PERMUTATION = 3**8
 _DENSITY = 4
 # Each CINC of a run pays for this many basis states in attempts, its own and the failed ones.
 _STATES_PER_CINC = 6
+# So many different gates, diagonals aside, do not add up to a structure.
+_MOST_DISTINCT = 2000
 _ROUNDING = 1e-13
 
 
@@ -98,7 +100,7 @@ class RunSearch:
             (self._count(steps, run), run)
             for run in find_step_runs(steps, self.dims, admits, largest, grows)
             # A run whose steps form a tree on its wires joins them as cheaply as any.
-            if 2 < len(run.wires) <= run.links
+            if 2 < len(run.wires) <= run.links and not _is_too_varied(steps, run)
         ]
         crowded = [(count, run) for count, run in counted if count > _DENSITY * len(run.wires)]
         return sorted(crowded, key=lambda pair: -pair[0])
@@ -191,6 +193,11 @@ class RunSearch:
         return None
 
 
+def _is_too_varied(steps: list[Step], run: StepRun) -> bool:
+    blocks = {steps[index].block for index in run.members}
+    return sum(block.angles is None for block in blocks) > _MOST_DISTINCT
+
+
 @cache
 def _bound(dims: Dims) -> int:
     return parameter_bound(dims, math.prod(dims)) if len(dims) == 2 else shannon_cost(dims)
@@ -210,21 +217,31 @@ def _applied(factors: Sequence[Factor], dims: Dims, columns: Array) -> Array:
 def _product(factors: Sequence[Factor], dims: Dims, tolerance: float) -> Dense | Sparse | None:
     """The factors as one, unless its first and last columns are too full to hold structure."""
     size = math.prod(dims)
-    if (sparse := _as_permutation(factors, dims, tolerance)) is not None or size > _LARGEST_DENSE:
-        return sparse
-    ends = np.zeros((size, 2), dtype=complex)
+    ends = np.zeros((size, 2))
     ends[0, 0] = ends[-1, 1] = 1
-    if np.count_nonzero(np.abs(_applied(factors, dims, ends)) > tolerance) > size:
+    images = _applied(factors, dims, np.hstack([_permutation_probes(size), ends]))
+    sparse = _permutation_with(images[:, :3], dims, tolerance)
+    if sparse is not None or size > _LARGEST_DENSE:
+        return sparse
+    if np.count_nonzero(np.abs(images[:, 3:]) > tolerance) > size:
         return None
     return Dense(tuple(range(len(dims))), _applied(factors, dims, np.eye(size, dtype=complex)))
 
 
 def _as_permutation(factors: Sequence[Factor], dims: Dims, tolerance: float) -> Sparse | None:
+    images = _applied(factors, dims, _permutation_probes(math.prod(dims)))
+    return _permutation_with(images, dims, tolerance)
+
+
+def _permutation_probes(size: int) -> Array:
     """A permutation with phases shows in its action on two vectors. A random one checks it."""
-    size = math.prod(dims)
     probe = np.exp(1j * np.angle(fixed_probe(0, size)))
-    columns = np.stack([np.ones(size), np.arange(size), probe], axis=1)
-    phases, numbers, result = _applied(factors, dims, columns).T
+    return np.stack([np.ones(size), np.arange(size), probe], axis=1)
+
+
+def _permutation_with(images: Array, dims: Dims, tolerance: float) -> Sparse | None:
+    size = len(images)
+    (phases, numbers, result), probe = images.T, _permutation_probes(size)[:, 2]
     sources = np.round((numbers * phases.conj()).real).astype(int) % size
     if (
         np.abs(result - phases * probe[sources]).max() + np.abs(np.abs(phases) - 1).max()
