@@ -103,6 +103,17 @@ def test_a_special_state_is_no_dearer_than_a_generic_one():
         assert count(vector, (3, 3, 3)) <= 5
 
 
+@pytest.mark.parametrize(
+    "dims, factors, generic",
+    [((3, 3, 3), (3, 3, 3), 5), ((4, 4, 4), (4, 4, 4), 7), ((4, 4, 4), (4, 16), 7)],
+)
+def test_barely_entangled_factors_are_no_dearer_than_a_generic_state(dims, factors, generic):
+    product = np.ones(1)
+    for seed, size in enumerate(factors):
+        product = np.kron(product, unit(normal(seed, size)))
+    assert count(unit(product + 1e-10 * unit(normal(9, len(product)))), dims) <= generic
+
+
 def test_a_long_chain_is_checked_by_contraction():
     tensors, dims = normalized_tensors(aklt_tensors(100)), (3,) * 100
     circuit = cqs.synthesize_mps([1j * tensors[0], *tensors[1:]], 3)
