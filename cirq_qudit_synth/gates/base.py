@@ -26,15 +26,40 @@ NAMESPACE = "cirq_qudit_synth"
 # this one imports them where it calls them.
 
 
-@cirq.value_equality(approximate=True, distinct_child_types=True)
-class QuditGate(cirq.Gate):
-    """An immutable unitary gate that can describe itself as factors."""
+class GateWithArguments(cirq.Gate):
+    """A gate or a channel that its keyword arguments describe in full."""
 
     _shape: Dims
 
     @abc.abstractmethod
     def _arguments(self) -> dict[str, Any]:
         """The keyword arguments that rebuild the gate. They define equality, repr and JSON."""
+
+    def _qid_shape_(self) -> Dims:
+        return self._shape
+
+    def _value_equality_values_(self) -> Any:
+        # Adding zero turns -0.0 into 0.0, whose bytes differ.
+        return tuple(
+            (value + 0.0).tobytes() if isinstance(value, np.ndarray) else value
+            for value in self._arguments().values()
+        )
+
+    def __repr__(self) -> str:
+        listed = ", ".join(f"{name}={source_text(v)}" for name, v in self._arguments().items())
+        return f"{NAMESPACE}.{type(self).__name__}({listed})"
+
+    @classmethod
+    def _json_namespace_(cls) -> str:
+        return NAMESPACE
+
+    def _json_dict_(self) -> dict[str, Any]:
+        return self._arguments()
+
+
+@cirq.value_equality(approximate=True, distinct_child_types=True)
+class QuditGate(GateWithArguments):
+    """An immutable unitary gate that can describe itself as factors."""
 
     @abc.abstractmethod
     def _factors_(self, wires: Wires) -> Sequence[Factor]:
@@ -59,9 +84,6 @@ class QuditGate(cirq.Gate):
     def _act(self, tensor: Array) -> None:
         """Applies the gate in place to the first axes of a tensor."""
         apply_factors(self._factors_(tuple(range(len(self._shape)))), tensor)
-
-    def _qid_shape_(self) -> Dims:
-        return self._shape
 
     def validate_args(self, qubits: Sequence[cirq.Qid]) -> None:
         # Cirq's general check is a quarter of the time that building a large circuit takes.
@@ -150,13 +172,6 @@ class QuditGate(cirq.Gate):
     def _replaced(self, **changes: Any) -> Self:
         return type(self)(**(self._arguments() | changes))
 
-    def _value_equality_values_(self) -> Any:
-        # Adding zero turns -0.0 into 0.0, whose bytes differ.
-        return tuple(
-            (value + 0.0).tobytes() if isinstance(value, np.ndarray) else value
-            for value in self._arguments().values()
-        )
-
     def _value_equality_approximate_values_(self) -> Any:
         return tuple(self._arguments().values())
 
@@ -166,19 +181,8 @@ class QuditGate(cirq.Gate):
     def _qasm_(self, args: cirq.QasmArgs, qubits: Sequence[cirq.Qid]) -> str | None:
         return qasm_statement(self, qubits, args)
 
-    def __repr__(self) -> str:
-        listed = ", ".join(f"{name}={source_text(v)}" for name, v in self._arguments().items())
-        return f"{NAMESPACE}.{type(self).__name__}({listed})"
-
     def __str__(self) -> str:
         return f"{type(self).__name__.removesuffix('Gate')}[{', '.join(self._symbols(3))}]"
-
-    @classmethod
-    def _json_namespace_(cls) -> str:
-        return NAMESPACE
-
-    def _json_dict_(self) -> dict[str, Any]:
-        return self._arguments()
 
 
 def numbered(label: str, count: int) -> list[str]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import abc
 import functools
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -12,10 +11,10 @@ from typing import Any
 import cirq
 import numpy as np
 
-from cirq_qudit_synth.gates.base import NAMESPACE, numbered
-from cirq_qudit_synth.gates.parameters import short_text, source_text
+from cirq_qudit_synth.gates.base import GateWithArguments, numbered
+from cirq_qudit_synth.gates.parameters import short_text
 from cirq_qudit_synth.gates.serialization import register_json
-from cirq_qudit_synth.linalg.arrays import Array, Dims, dagger, read_only
+from cirq_qudit_synth.linalg.arrays import Array, dagger, read_only
 from cirq_qudit_synth.linalg.elementary import increment, root_angles
 from cirq_qudit_synth.linalg.validation import (
     as_complex_array,
@@ -38,16 +37,7 @@ def as_probability(value: Any, name: str) -> float:
 
 
 @cirq.value_equality(distinct_child_types=True)
-class _Channel(cirq.Gate):
-    _shape: Dims
-
-    @abc.abstractmethod
-    def _arguments(self) -> dict[str, Any]:
-        """The keyword arguments that rebuild the channel. They define equality, repr and JSON."""
-
-    def _qid_shape_(self) -> Dims:
-        return self._shape
-
+class _Channel(GateWithArguments):
     def _has_unitary_(self) -> bool:
         return False
 
@@ -59,24 +49,6 @@ class _Channel(cirq.Gate):
         if isinstance(p, float):
             return [f"{name}({short_text(p, args.precision)})"] * len(self._shape)
         return numbered(name, len(self._shape))
-
-    def _value_equality_values_(self) -> Any:
-        # Adding zero turns -0.0 into 0.0, whose bytes differ.
-        return tuple(
-            (value + 0.0).tobytes() if isinstance(value, np.ndarray) else value
-            for value in self._arguments().values()
-        )
-
-    def __repr__(self) -> str:
-        listed = ", ".join(f"{name}={source_text(v)}" for name, v in self._arguments().items())
-        return f"{NAMESPACE}.{type(self).__name__}({listed})"
-
-    @classmethod
-    def _json_namespace_(cls) -> str:
-        return NAMESPACE
-
-    def _json_dict_(self) -> dict[str, Any]:
-        return self._arguments()
 
 
 class DepolarizingChannel(_Channel):

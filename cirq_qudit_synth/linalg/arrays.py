@@ -20,6 +20,12 @@ def dagger(matrices: Array) -> Array:
     return matrices.conj().swapaxes(-1, -2)
 
 
+def kron(first: Array, second: Array) -> Array:
+    """The Kronecker product of each pair of matrices. NumPy's takes no stacks, and is slow."""
+    product = first[..., :, None, :, None] * second[..., None, :, None, :]
+    return product.reshape(*product.shape[:-4], first.shape[-2] * second.shape[-2], -1)
+
+
 def diagonal_of(matrices: Array) -> Array:
     """The diagonal of each matrix."""
     return matrices.diagonal(axis1=-2, axis2=-1)

@@ -24,6 +24,7 @@ from cirq_qudit_synth.linalg.arrays import (
     diagonal_of,
     fixed_probe,
     group_indices,
+    kron,
     off_diagonal_size,
     wrapped,
 )
@@ -140,17 +141,11 @@ def _forms(stack: Array, count: int) -> dict[int, _Form]:
         left, _, right = np.linalg.svd(trace)
         lefts.append(left)
         rights.append(right)
-    turned = (
-        dagger(functools.reduce(_kron, lefts)) @ stack @ dagger(functools.reduce(_kron, rights))
-    )
+    turned = dagger(functools.reduce(kron, lefts)) @ stack @ dagger(functools.reduce(kron, rights))
     angles = np.angle(diagonal_of(turned)).reshape(len(stack), *(2,) * count)
     before, after = np.stack(rights, axis=1), np.stack(lefts, axis=1)
     found = np.flatnonzero(off_diagonal_size(turned) < _ROUNDING).tolist()
     return {index: _Form(before[index], angles[index], after[index]) for index in found}
-
-
-def _kron(first: Array, second: Array) -> Array:
-    return np.einsum("sab,scd->sacbd", first, second).reshape(len(first), -1, 2 * first.shape[-1])
 
 
 def _products(layouts: Sequence[tuple[tuple[Wires, Block], ...]]) -> Array:

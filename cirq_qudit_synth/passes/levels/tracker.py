@@ -22,7 +22,7 @@ from cirq_qudit_synth.ir.gate_list import (
     Pulse,
     apply_action,
 )
-from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires
+from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, kron
 from cirq_qudit_synth.linalg.elementary import identity
 
 # The levels that a wire may hold after a kept operation, from those before it; None for any.
@@ -80,12 +80,7 @@ def basis_of(spans: Sequence[Array | None], dims: Dims, tolerance: float) -> Arr
             if basis.shape != span.shape:
                 basis = np.linalg.qr(span)[0]
         bases.append(basis)
-    return functools.reduce(_kron, bases)
-
-
-def _kron(first: Array, second: Array) -> Array:
-    """NumPy's takes ten times as long on matrices this small."""
-    return (first[:, None, :, None] * second[:, None]).reshape(len(first) * len(second), -1)
+    return functools.reduce(kron, bases)
 
 
 class Tracker:
@@ -138,7 +133,7 @@ class Tracker:
                 for wire in wires:
                     self._part(wire)
                 parts = [self._alone(wire) for wire in wires]
-            columns = functools.reduce(_kron, [part.columns for part in parts])
+            columns = functools.reduce(kron, [part.columns for part in parts])
             joint = _Joint(tuple([wire for part in parts for wire in part.wires]), columns)
             self._joints.update(dict.fromkeys(joint.wires, joint))
         self._apply(joint, wires, action)

@@ -17,7 +17,15 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from cirq_qudit_synth.ir.gate_list import CINC, Entangler, GateList
-from cirq_qudit_synth.linalg.arrays import Array, Dims, Wires, apply_to_wires, dagger, group_indices
+from cirq_qudit_synth.linalg.arrays import (
+    Array,
+    Dims,
+    Wires,
+    apply_to_wires,
+    dagger,
+    group_indices,
+    kron,
+)
 from cirq_qudit_synth.linalg.elementary import identity, increment_basis, root_angles
 from cirq_qudit_synth.linalg.factorizations import haar_unitaries
 
@@ -146,14 +154,14 @@ class Ansatz:
         prefixes[:, 0] = identity(self.size)[:, self._order]
         if self._pairs == [(0, 1)] and wires == 2:
             # The common block of two wires needs one product for each layer.
-            layers = _kron(*(np.concatenate(slots[wire::2], axis=1) for wire in (0, 1)))
+            layers = kron(*(np.concatenate(slots[wire::2], axis=1) for wire in (0, 1)))
             layers[:, :-1] = cores[0] @ layers[:, :-1]
             steps = list(prefixes.swapaxes(0, 1))
             for layer, before, after in zip(layers.swapaxes(0, 1), steps, steps[1:]):
                 np.matmul(layer, before, out=after)
             return prefixes
-        product = reduce(_kron, slots[:wires])[:, 0][..., self._order]
-        layers_by_link = list(map(_kron, slots[wires::2], slots[wires + 1 :: 2]))
+        product = reduce(kron, slots[:wires])[:, 0][..., self._order]
+        layers_by_link = list(map(kron, slots[wires::2], slots[wires + 1 :: 2]))
         for use in range(self.count):
             repeat, link = divmod(use, len(self._pairs))
             pair = self._pairs[link]
@@ -284,9 +292,3 @@ def _cayley_terms(dimension: int) -> tuple[Array, Array, Array]:
     """
     copies = 1 + np.eye(dimension)
     return identity(dimension) / 2, (1j - 1) / 8 * copies, (1j + 1) / 8 * copies
-
-
-def _kron(first: Array, second: Array) -> Array:
-    size = first.shape[-1] * second.shape[-1]
-    product = first[..., :, None, :, None] * second[..., None, :, None, :]
-    return product.reshape(*product.shape[:-4], size, size)

@@ -13,7 +13,7 @@ from cirq_qudit_synth.gates import DiagonalGate, UnitaryGate
 from cirq_qudit_synth.gates.emission import Wiring, circuit_on
 from cirq_qudit_synth.gates.operations.qudits import check_qudits, levels_of
 from cirq_qudit_synth.ir.gate_list import GateList
-from cirq_qudit_synth.ir.steps import Step
+from cirq_qudit_synth.ir.steps import Block, Step
 from cirq_qudit_synth.linalg.arrays import Dims, Wires
 from cirq_qudit_synth.passes.coupling import Coupling
 from cirq_qudit_synth.transformers.options import Options
@@ -158,3 +158,8 @@ class Job:
             return self.operation(step)
         placed = self.forms.gates(block).on(step.wires + self.ancillas, self.dims)
         return self.wiring.operations(placed)
+
+
+def has_fixed_label(block: Block) -> bool:
+    """Whether the block was read from a gate, and that gate has no symbols."""
+    return block.label is not None and not cirq.is_parameterized(block.label)

@@ -23,7 +23,7 @@ from cirq_qudit_synth.passes.levels.walk import Walk
 from cirq_qudit_synth.passes.levels.widening import Widener
 from cirq_qudit_synth.synthesis.settings import TooLargeError
 from cirq_qudit_synth.transformers.pipeline.approximation import note_steps
-from cirq_qudit_synth.transformers.pipeline.job import Job
+from cirq_qudit_synth.transformers.pipeline.job import Job, has_fixed_label
 from cirq_qudit_synth.transformers.pipeline.lowering import read
 from cirq_qudit_synth.transformers.pipeline.optimization import (
     fit_large_runs,
@@ -151,7 +151,7 @@ def _narrower(job: Job) -> Narrower:
         # A method that the user chose keeps its bare matrices.
         return block.task is None or options.is_own
 
-    return Narrower(job.dims, settings, widener, _is_fixed, may_touch, lenders)
+    return Narrower(job.dims, settings, widener, has_fixed_label, may_touch, lenders)
 
 
 def _levels_after(job: Job) -> LevelsAfter:
@@ -168,7 +168,7 @@ def _walk(job: Job) -> Walk:
     count = sum(len(step.wires) > 1 for step in job.steps)
     tolerance = job.options.settings.shared_by(len(job.steps) + 1).tolerance
     return Walk(
-        Tracker(job.dims, job.input_levels, count, tolerance), _levels_after(job), _is_fixed
+        Tracker(job.dims, job.input_levels, count, tolerance), _levels_after(job), has_fixed_label
     )
 
 
@@ -181,7 +181,3 @@ def _column_runs(job: Job, level: int) -> ColumnRuns:
 
     settings = replace(job.forms.settings, level=level, max_infidelity=0.0)
     return ColumnRuns(settings, job.coupling, spans)
-
-
-def _is_fixed(block: Block) -> bool:
-    return block.label is not None and not cirq.is_parameterized(block.label)
